@@ -1,0 +1,38 @@
+"""Hybrid simulation: one specification that is drawn, described and simulated."""
+
+from habm import random
+from habm.formalism.aggregates import count, largest, mean, pick, smallest, total
+from habm.formalism.entity import Entity, Network
+from habm.formalism.errors import ModelError
+from habm.formalism.events import After, At, Becomes, Every, Guard, InPort, OutPort, Rate
+from habm.formalism.functions import (
+    ceil,
+    cos,
+    exp,
+    floor,
+    index,
+    log,
+    lookup,
+    maximum,
+    minimum,
+    now,
+    opaque,
+    sin,
+    sqrt,
+    tan,
+    tanh,
+    where,
+)
+from habm.formalism.modes import Mode, On
+from habm.formalism.structure import (
+    Couple,
+    Links,
+    Population,
+    create,
+    destroy,
+    link,
+    move,
+    rewire,
+    unlink,
+)
+from habm.formalism.variables import Aux, Draw, Flow, Input, Output, Param, Queue, Ref, Stock, Var

@@ -1,0 +1,1 @@
+"""The language: declarations, the specifications made from them, and their checks."""

@@ -1,0 +1,96 @@
+"""What everything written in a class body has in common."""
+
+import copy
+import inspect
+import sys
+from types import FrameType
+from typing import Any, NoReturn, Self, TypeVar
+
+from habm.formalism.errors import Location, ModelError, here
+
+
+class Declaration:
+    """An element of a model. Its public attributes are left to the user's names."""
+
+    _location: Location
+    _through: tuple["Declaration", ...] = ()  # set on a view: its components, then the original
+    _label: str | None = None  # the name it was last given, for messages
+    _needs_name = False  # whether leaving it unnamed would silently drop it from the model
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        declaration = super().__new__(cls)
+        object.__setattr__(declaration, "_location", here())
+        return declaration
+
+    def __attrs_post_init__(self) -> None:
+        if self._needs_name and (body := _enclosing_body()) is not None:
+            body.awaiting_names.append(self)
+
+    def __get__(self, holder: object, owner: type) -> Self:
+        return seen_through(holder, self) if isinstance(holder, Declaration) else self
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        refuse_call(self)
+
+
+D = TypeVar("D", bound=Declaration)
+
+
+def trail(declaration: Declaration) -> tuple[Declaration, ...]:
+    """The components through which a declaration was reached, and then the declaration itself."""
+    return declaration._through or (declaration,)
+
+
+def seen_through(holder: Declaration, declaration: D) -> D:
+    """``holder.declaration``: the same element, as the enclosing network sees it."""
+    view = object.__new__(type(declaration))
+    vars(view).update(vars(declaration), _through=trail(holder) + trail(declaration))
+    return view
+
+
+def label(declaration: Declaration) -> str:
+    """What to call a declaration in a message, also before its class exists."""
+    return ".".join(part._label or type(part).__name__ for part in trail(declaration))
+
+
+def set_label(declaration: Declaration, name: str) -> None:
+    object.__setattr__(declaration, "_label", name)
+
+
+def refuse_call(declaration: Declaration) -> NoReturn:
+    name, kind = label(declaration), type(declaration).__name__
+    problem = f"'{name}' is a {kind} here, so it cannot be called."
+    if callable(getattr(sys.modules.get("habm"), name, None)):
+        problem += f" It hides the function of that name: write habm.{name}(...)."
+    elif callable(getattr(sys.modules.get("habm.random"), name, None)):
+        problem += f" It hides the distribution of that name: write habm.random.{name}(...)."
+    else:
+        problem += " Leave out the brackets."
+    raise ModelError(problem)
+
+
+class ClassBody(dict[str, Any]):
+    """The namespace in which an entity's class body runs."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.awaiting_names: list[Declaration] = []
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        if isinstance(value, Declaration) and not value._through:
+            if getattr(type(value), "_is_kind", False):
+                value = copy.copy(value)  # one configured copy may serve as several components
+                set_label(value, name)
+            elif value._label is None:
+                set_label(value, name)
+        super().__setitem__(name, value)
+
+
+def _enclosing_body() -> ClassBody | None:
+    frame: FrameType | None = sys._getframe(1)
+    while frame:
+        is_function = frame.f_code.co_flags & inspect.CO_OPTIMIZED
+        if not is_function and isinstance(frame.f_locals, ClassBody):
+            return frame.f_locals
+        frame = frame.f_back
+    return None

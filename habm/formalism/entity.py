@@ -1,0 +1,238 @@
+"""`Entity` and `Network`: classes whose bodies are specifications."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+from habm.formalism import specification as spec
+from habm.formalism.checks import check, check_values
+from habm.formalism.declarations import ClassBody, Declaration, set_label
+from habm.formalism.errors import ModelError, here, suggestion
+from habm.formalism.events import Event
+from habm.formalism.expressions import Value, describe_value
+from habm.formalism.naming import Resolver, settable
+from habm.formalism.resolving import resolve, resolve_values
+from habm.formalism.structure import Operation, element_of
+from habm.formalism.terms import Term
+
+RESERVED = ("mode", "time", "executive")
+_PRIVATE = ("_location", "_through", "_label", "_needs_name", "_is_kind", "_values", "_member")
+_PRIVATE_TO_CLASS = ("_declarations", "_names", "_specification", "_is_network", "_size", "_doc")
+
+
+class Kind(type):
+    """Turns a class body into a checked specification."""
+
+    _declarations: dict[str, Declaration]  # in force, by name
+    _names: dict[int, str]  # by id; also of those that a subclass has overridden
+    _specification: spec.Specification
+    _is_network: bool
+
+    @classmethod
+    def __prepare__(cls, name: str, bases: tuple[type, ...], /, **options: Any) -> ClassBody:
+        return ClassBody()
+
+    def __new__(
+        cls, name: str, bases: tuple[type, ...], body: dict[str, Any], /, **options: Any
+    ) -> "Kind":
+        kind = super().__new__(cls, name, bases, dict(body))
+        _refuse_mistakes_in_body(name, body)
+        kind._declarations, kind._names = _gather(kind)
+        for declaration in getattr(body, "awaiting_names", ()):
+            if declaration._label is None or _lost_its_name(declaration, kind, body):
+                what = type(declaration).__name__
+                raise ModelError(
+                    f"This {what} of {name} is not bound to a name of its own, so it would be "
+                    "left out. Write 'some_name = ...' before it.",
+                    declaration._location,
+                )
+        doc = body.get("__doc__") if body.get("__module__") != __name__ else None
+        kind._specification = resolve(
+            kind,
+            spec.Specification(
+                name=name,
+                location=here(),
+                doc=inspect.cleandoc(doc) if isinstance(doc, str) else None,
+                is_network=kind._is_network,
+                **_class_options(kind, options),
+            ),
+        )
+        check(kind._specification)
+        return kind
+
+    def __init__(
+        cls, name: str, bases: tuple[type, ...], body: dict[str, Any], /, **_: Any
+    ) -> None:
+        super().__init__(name, bases, body)
+
+    def __setattr__(cls, name: str, value: Any) -> None:
+        if "_specification" in vars(cls) and not name.startswith("_"):
+            if name in cls._declarations or isinstance(value, Declaration):
+                raise ModelError(
+                    f"{cls.__name__} cannot be changed once it is defined. For another value, "
+                    f"write {cls.__name__}({name}=...); for another element, write a subclass."
+                )
+        super().__setattr__(name, value)
+
+    @property
+    def executive(cls) -> spec.Executive:
+        """The formal executive of a network, for `describe` and `draw`."""
+        if not cls._is_network:
+            raise AttributeError(f"{cls.__name__} is not a Network, so it has no executive.")
+        return spec.Executive(cls._specification)
+
+
+def _refuse_mistakes_in_body(kind: str, body: Mapping[str, Any]) -> None:
+    for name, value in body.items():
+        if isinstance(value, Kind) and value.__name__ != name:  # not a nested class statement
+            raise ModelError(
+                f"{kind}.{name} is the class {value.__name__}. For a component, write "
+                f"{name} = {value.__name__}()."
+            )
+        if isinstance(value, Declaration) and name in RESERVED + _PRIVATE + _PRIVATE_TO_CLASS:
+            raise ModelError(
+                f"{kind} cannot have an element called '{name}': that name is reserved. Rename it.",
+                value._location,
+            )
+        if isinstance(value, tuple | list) and any(_is_new(item) for item in value):
+            raise ModelError(
+                f"{kind}.{name} is a {type(value).__name__} of elements, but each needs a name of "
+                "its own. Is there a stray comma? For many entities, use a Population."
+            )
+
+
+def _is_new(value: Any) -> bool:
+    unnamed = isinstance(value, Declaration) and value._label is None and not value._through
+    return unnamed and not isinstance(value, Operation | Event)
+
+
+def _lost_its_name(declaration: Declaration, kind: Kind, body: Mapping[str, Any]) -> bool:
+    """Whether a later line of the body took the name that it was given."""
+    successor = body.get(declaration._label or "")
+    is_decorated = getattr(successor, "events", None) is getattr(declaration, "events", ())
+    return successor is not None and id(declaration) not in kind._names and not is_decorated
+
+
+def _gather(kind: Kind) -> tuple[dict[str, Declaration], dict[int, str]]:
+    declarations: dict[str, Declaration] = {}
+    names: dict[int, str] = {}
+    for base in reversed(kind.__mro__):
+        for name, value in vars(base).items():
+            if isinstance(value, Declaration) and not isinstance(value, Operation):
+                if value._through or names.get(id(value), name) != name:
+                    if not value._through and not isinstance(value, Entity):
+                        raise ModelError(
+                            f"'{names[id(value)]}' and '{name}' of {kind.__name__} are the same "
+                            "object. Declare each on its own: a, b = Stock(0), Stock(0).",
+                            value._location,
+                        )
+                    if value._through:
+                        continue  # a short name for something inside a component
+                declarations[name] = value
+                names[id(value)] = "" if names.get(id(value), name) != name else name
+                if value._label is None:
+                    set_label(value, name)
+            elif name in declarations and value is None:
+                del declarations[name]
+            elif name in declarations:
+                was = type(declarations[name]).__name__
+                raise ModelError(
+                    f"{kind.__name__}.{name} replaces an inherited {was} with "
+                    f"{describe_value(value)}. Write {name} = {was}(...), or None to remove it."
+                )
+    return declarations, names
+
+
+def _class_options(kind: Kind, options: Mapping[str, Any]) -> dict[str, Any]:
+    known = ("until", "time_unit")
+    for name in options:
+        if name not in known:
+            raise ModelError(f"A model has no option '{name}'. {suggestion(name, known)}")
+    bases = [base._specification for base in kind.__mro__[1:] if isinstance(base, Kind)]
+    chosen = {
+        name: next((getattr(b, name) for b in bases if getattr(b, name) is not None), None)
+        for name in known
+    } | dict(options)
+    until, unit = chosen["until"], chosen["time_unit"]
+    if until is not None and not (isinstance(until, numbers.Real) and math.isfinite(until)):
+        raise ModelError(f"until= must be a finite number, not {describe_value(until)}.")
+    if unit is not None and not isinstance(unit, str):
+        raise ModelError(f'time_unit= must be a string such as "day", not {describe_value(unit)}.')
+    return chosen
+
+
+class Entity(Declaration, metaclass=Kind):
+    """A hybrid automaton: stocks and flows, modes, and edges that events take.
+
+    Subclass it to specify a kind of entity. ``Kind(name=value, ...)`` is a configured copy, which
+    sets params, initial values, input defaults and ``mode=``.
+    """
+
+    _is_kind: ClassVar[bool] = True
+    _is_network: ClassVar[bool] = False
+    _values: Mapping[str, Value]
+
+    def __init__(self, /, *positional: Any, **values: Value) -> None:
+        kind = type(self)
+        if positional:
+            raise ModelError(
+                f"Give {kind.__name__} its values by name: {kind.__name__}(name=value)."
+            )
+        for name in values:
+            settable(kind._specification, name, self._location)
+        vars(self).update(_values=values)
+
+    def __call__(self, /, *positional: Any, **values: Value) -> Self:
+        """A further copy, with these values in place of its own."""
+        return type(self)(*positional, **{**self._values, **values})
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name == "executive":
+            return type(self).executive
+        return element_of(self, type(self), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise ModelError(f"A configured copy is frozen. Write {type(self).__name__}({name}=...).")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={describe_value(v)}" for name, v in self._values.items())
+        return f"{type(self).__name__}({values})"
+
+
+class Network(Entity):
+    """An entity with components, populations and couplings. Its own body is its executive."""
+
+    _is_network = True
+
+
+Model = Entity | type[Entity]
+
+
+def specify(model: Model) -> spec.Component:
+    """A class or configured copy, as the one component of an imaginary network around it."""
+    if isinstance(model, Kind):
+        kind = model._specification
+        return spec.Component(
+            name=kind.name, location=kind.location, kind=kind, values={}, size=None
+        )
+    if not isinstance(model, Entity):
+        raise TypeError(
+            f"Expected a model (a subclass of Entity or Network, or a configured copy of one), "
+            f"but got {describe_value(model)}."
+        )
+    kind, location = type(model)._specification, model._location
+    around = Resolver(Network, kind.name, location)
+    values = resolve_values(around, kind.name, type(model), model._values)
+    root = spec.Component(name=kind.name, location=location, kind=kind, values=values, size=None)
+    check_values(root)
+    return root
+
+
+def specify_term(model: Model, value: Value, purpose: str) -> Term:
+    """An expression written outside a model's class, such as ``stop=``, in that model's names."""
+    kind = model if isinstance(model, Kind) else type(model)
+    return Resolver(kind, purpose, here(), root=model).term(value)

@@ -1,0 +1,56 @@
+"""Mistakes in a model, and the line of the user's file at which each was made."""
+
+import difflib
+import os
+import sys
+from collections.abc import Iterable
+from types import FrameType
+
+from attrs import frozen
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+@frozen
+class Location:
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+
+def here() -> Location:
+    """The innermost line being executed that is the user's."""
+    frame: FrameType = sys._getframe(1)
+    while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, "<attrs")):
+        frame = frame.f_back
+    return Location(frame.f_code.co_filename, frame.f_lineno)
+
+
+class ModelError(Exception):
+    """A mistake in a model. The message begins with the user's ``file:line``."""
+
+    def __init__(self, problem: str, location: Location | None = None) -> None:
+        self.problem = problem
+        self.location = location or here()
+        super().__init__(problem, self.location)
+
+    def __str__(self) -> str:
+        return f"{self.location}: {self.problem}"
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of ``choices``, or else lists them."""
+    known = list(choices)
+    if nearest := difflib.get_close_matches(name, known, n=1):
+        return f"Did you mean '{nearest[0]}'?"
+    if not known:
+        return "There is none to choose from."
+    return f"Choose from {listing(known)}."
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    quoted = [f"'{name}'" for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest

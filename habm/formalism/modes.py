@@ -1,0 +1,93 @@
+"""Modes and the edges between them: the discrete subsystem of an entity."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from attrs import evolve, field, frozen
+
+from habm.formalism.declarations import Declaration, refuse_call, set_label
+from habm.formalism.expressions import Expr, Value
+
+
+@frozen(eq=False, slots=False, kw_only=True)
+class Edge(Declaration):
+    """A transition with its events (Trans), ``out`` (Out) and ``reset`` (Reset).
+
+    As a decorator it takes a Python action, ``def name(self, event)``, that runs after the reset.
+    """
+
+    _needs_name = True
+
+    source: "Mode | None"
+    target: Value
+    events: tuple[Value, ...]
+    only_if: Value = True
+    out: Value = None
+    reset: Mapping[Any, Value] | None = None
+    do: Value = None
+    order: float = 0
+    doc: str | None = None
+    action: Callable[[Any, Any], object] | None = None
+
+    def __call__(self, *args: Any, **kwargs: Any) -> "Edge":
+        if self._label or kwargs or len(args) != 1 or not hasattr(args[0], "__name__"):
+            refuse_call(self)
+        set_label(self, args[0].__name__)
+        return evolve(self, action=args[0], doc=self.doc or args[0].__doc__)
+
+
+@frozen(eq=False, slots=False)
+class Mode(Declaration, Expr):
+    """A discrete state. In an expression it is a condition: true while the entity is in it.
+
+    The first mode declared is the initial one. A member that enters a final mode is removed; any
+    other entity stops there.
+    """
+
+    rates: Mapping[Any, Value] | None = None
+    invariant: Value = True
+    final: bool = False
+    doc: str | None = field(default=None, kw_only=True)
+
+    def to(
+        self,
+        target: Value,
+        *events: Value,
+        only_if: Value = True,
+        out: Value = None,
+        reset: Mapping[Any, Value] | None = None,
+        do: Value = None,
+        order: float = 0,
+        doc: str | None = None,
+    ) -> Edge:
+        """Leave this mode and enter ``target``: a mode, or ``{mode: probability}``."""
+        labels = {"only_if": only_if, "out": out, "reset": reset, "do": do}
+        return Edge(source=self, target=target, events=events, order=order, doc=doc, **labels)
+
+    def stay(
+        self,
+        *events: Value,
+        only_if: Value = True,
+        out: Value = None,
+        reset: Mapping[Any, Value] | None = None,
+        do: Value = None,
+        order: float = 0,
+        doc: str | None = None,
+    ) -> Edge:
+        """React without leaving this mode, so that its timers go on."""
+        labels = {"only_if": only_if, "out": out, "reset": reset, "do": do}
+        return Edge(source=self, target=None, events=events, order=order, doc=doc, **labels)
+
+
+def On(  # noqa: N802
+    *events: Value,
+    only_if: Value = True,
+    out: Value = None,
+    reset: Mapping[Any, Value] | None = None,
+    do: Value = None,
+    order: float = 0,
+    doc: str | None = None,
+) -> Edge:
+    """React in every mode, without leaving it."""
+    labels = {"only_if": only_if, "out": out, "reset": reset, "do": do}
+    return Edge(source=None, target=None, events=events, order=order, doc=doc, **labels)

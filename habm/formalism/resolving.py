@@ -1,0 +1,453 @@
+"""Builds a specification from the declarations of a class."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import sympy
+from attrs import evolve
+
+from habm.formalism import events, modes, structure, terms, variables
+from habm.formalism import specification as spec
+from habm.formalism.declarations import Declaration
+from habm.formalism.errors import listing, suggestion
+from habm.formalism.expressions import Expr, Value, describe_value, formula
+from habm.formalism.naming import Resolver, settable
+from habm.formalism.terms import Path, Term
+
+_VARIABLES: dict[type, tuple[spec.VariableKind, str | None]] = {
+    variables.Param: ("param", "default"),
+    variables.Draw: ("draw", "distribution"),
+    variables.Stock: ("stock", "initial"),
+    variables.Var: ("var", "initial"),
+    variables.Ref: ("ref", None),
+    variables.Queue: ("queue", None),
+    variables.Aux: ("aux", "expr"),
+    variables.Output: ("output", "expr"),
+    variables.Input: ("input", "default"),
+}
+_RESETTABLE = (variables.Stock, variables.Var, variables.Ref, variables.Queue)
+
+
+def resolve(kind: Any, header: spec.Specification) -> spec.Specification:
+    elements: dict[str, spec.Element] = {}
+    known_events: dict[object, spec.Event] = {}
+    for name, declaration in kind._declarations.items():
+        reader = _Reader(kind, name, declaration, known_events)
+        for element in reader.read():
+            elements[element.name] = element
+    declared = {name: e for name, e in elements.items() if isinstance(e, spec.Mode)}
+    only = spec.Mode(
+        name=spec.ONLY_MODE,
+        location=header.location,
+        rates={},
+        invariant=sympy.true,
+        final=False,
+        declared=False,
+    )
+    return evolve(header, elements=elements, modes=declared or {only.name: only})
+
+
+def resolve_values(
+    resolver: Resolver, name: str, kind: Any, values: Mapping[str, Value]
+) -> dict[Path, Term]:
+    """The keywords of ``Kind(...)`` or ``create(...)``, for the component called ``name``."""
+    resolver.configured = (name, kind)
+    resolved = {}
+    for keyword, value in values.items():
+        path = settable(kind._specification, keyword, resolver.location)
+        is_sequence = hasattr(type(value), "__len__") and not isinstance(value, str | Mapping)
+        if is_sequence and getattr(value, "ndim", 1):
+            resolved[path] = _per_member(resolver, keyword, value)
+        elif path[-1] == "mode":
+            resolved[path] = _modes_as_names(resolver.term(value), resolver)
+        else:
+            resolved[path] = resolver.term(value)
+    resolver.configured = None
+    return resolved
+
+
+def _per_member(resolver: Resolver, keyword: str, values: Any) -> Term:
+    if isinstance(values, set | frozenset):
+        raise resolver.error(f"is given a set for '{keyword}', which has no order. Give a list.")
+    if getattr(getattr(values, "dtype", None), "kind", "O") not in "biuf":
+        values = [
+            resolver.path(v, modes.Mode, "a mode")[-1] if isinstance(v, modes.Mode) else v
+            for v in values
+        ]
+        if values and all(isinstance(value, str) for value in values):
+            return terms.PerMember(tuple(map(str, values)))
+        if not all(isinstance(value, numbers.Real | np.bool_) for value in values):
+            raise resolver.error(f"needs all numbers, or all strings or modes, for '{keyword}'.")
+    array = np.array(values, dtype=float)
+    if array.ndim != 1 or np.isnan(array).any():
+        raise resolver.error(f"needs one number per member for '{keyword}', and none NaN.")
+    array.flags.writeable = False
+    return terms.PerMember(array)
+
+
+def _modes_as_names(term: Term, resolver: Resolver) -> Term:
+    """In ``mode=`` a mode stands for itself, except where it is a condition."""
+    if isinstance(term, terms.Name):
+        is_mode = isinstance(resolver.declaration_at(term.value), modes.Mode)
+        return terms.Text(term.value[-1]) if is_mode else term
+    if not isinstance(term, terms.Where | terms.Random):
+        return term
+    first, *rest = term.args
+    return terms.build(type(term), first, *[_modes_as_names(part, resolver) for part in rest])
+
+
+def _as_list(value: Value) -> list[Value]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
+
+
+class _Reader(Resolver):
+    """Reads one declaration."""
+
+    def __init__(
+        self, kind: Any, name: str, declaration: Any, known_events: dict[object, spec.Event]
+    ) -> None:
+        super().__init__(kind, f"{kind.__name__}.{name}", declaration._location)
+        self.name, self.declaration, self.known_events = name, declaration, known_events
+        doc = vars(declaration).get("doc", vars(declaration).get("_doc"))
+        for option, text in ("doc", doc), ("unit", vars(declaration).get("unit")):
+            if not isinstance(text, str | None):
+                raise self.error(f"needs a string for {option}=, not {describe_value(text)}.")
+        self.common: dict[str, Any] = {"name": name, "location": self.location, "doc": doc}
+
+    def read(self) -> list[spec.Element]:
+        declaration = self.declaration
+        for cls, (kind, attribute) in _VARIABLES.items():
+            if isinstance(declaration, cls):
+                value = self.term(getattr(declaration, attribute) if attribute else None)
+                unit = vars(declaration)["unit"]
+                return [spec.Variable(kind=kind, value=value, unit=unit, **self.common)]
+        match declaration:
+            case variables.Flow():
+                return [self.flow(declaration)]
+            case modes.Mode():
+                return [self.mode(declaration)]
+            case modes.Edge():
+                return [self.edge(declaration)]
+            case events.Port():
+                direction: Any = "in" if isinstance(declaration, events.InPort) else "out"
+                return [spec.Port(direction=direction, fields=declaration._fields, **self.common)]
+            case events.Event():
+                return []  # it is read with the edges that wait for it
+        if not self.kind._is_network:
+            raise self.error(
+                f"is part of a structure, which only a network has. Write "
+                f"'class {self.kind.__name__}(Network)'."
+            )
+        match declaration:
+            case structure.Links():
+                population = self.own(declaration.population, structure.Population, "a population")
+                graph = self.graph(declaration.graph)
+                return [spec.Links(population=population, graph=graph, **self.common)]
+            case structure.Couple():
+                return [self.coupling(declaration)]
+            case structure.Population():
+                return self.component(declaration._member, self.term(declaration._size))
+        return self.component(declaration, None)
+
+    def mapping(self, value: Value, example: str) -> Mapping[Any, Value]:
+        value = self.force(value)
+        if not isinstance(value, Mapping | None):
+            raise self.error(f"needs a dict, as in {example}, not {describe_value(value)}.")
+        return value or {}
+
+    def during(self, value: Value) -> tuple[str, ...] | None:
+        if value is None:
+            return None
+        chosen = {self.own(m, modes.Mode, "a mode") for m in _as_list(self.force(value))}
+        return tuple(name for name in self.kind._declarations if name in chosen)
+
+    def order(self, value: Value) -> float:
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise self.error(f"needs a plain number for order=, not {describe_value(value)}.")
+        return int(value) if value == int(value) else float(value)  # type: ignore[call-overload, no-any-return]
+
+    def graph(self, graph: Any) -> Any:
+        if isinstance(graph, nx.Graph):
+            if set(graph) != set(range(len(graph))):
+                raise self.error(
+                    "needs a graph whose nodes are 0, 1, 2 and so on. Use "
+                    "networkx.convert_node_labels_to_integers(graph)."
+                )
+        elif graph is not None and (not callable(graph) or isinstance(graph, Declaration)):
+            raise self.error(f"needs a networkx graph, not {describe_value(graph)}.")
+        return graph
+
+    def flow(self, flow: variables.Flow) -> spec.Flow:
+        source, target = (
+            None if end is None else self.own(end, variables.Stock, "a stock")
+            for end in (flow.source, flow.target)
+        )
+        if source == target:
+            raise self.error(
+                "needs a source=, a target= or two different stocks. For a named rate that moves "
+                "nothing, use Aux."
+            )
+        rate, during = self.term(flow.rate), self.during(flow.during)
+        return spec.Flow(
+            rate=rate, source=source, target=target, during=during, unit=flow.unit, **self.common
+        )
+
+    def mode(self, mode: modes.Mode) -> spec.Mode:
+        rates = {
+            self.own(stock, variables.Stock, "a stock for rates="): self.term(rate)
+            for stock, rate in self.mapping(mode.rates, "rates={stock: rate}").items()
+        }
+        if mode.final and rates:
+            raise self.error("is final, so the entity stops there. Take away its rates or final=.")
+        invariant = self.term(mode.invariant)
+        return spec.Mode(rates=rates, invariant=invariant, final=bool(mode.final), **self.common)
+
+    def edge(self, edge: modes.Edge) -> spec.Edge:
+        source = None if edge.source is None else self.own(edge.source, modes.Mode, "a mode")
+        target = self.force(edge.target)
+        chances = target if isinstance(target, Mapping) else {} if target is None else {target: 1}
+        if target is not None and not chances:
+            raise self.error("has no target. Give it a mode, or {mode: probability}.")
+        targets = {
+            self.own(m, modes.Mode, "a target mode"): self.term(p) for m, p in chances.items()
+        }
+        waited = [self.event(e) for given in edge.events for e in _as_list(self.force(given))]
+        if not waited:
+            raise self.error(
+                "has no event, so it would never be taken. Give it one, such as Guard(x >= 1), "
+                "After(0) or an InPort."
+            )
+        reset = {
+            self.own(key, _RESETTABLE, "a Stock, Var, Ref or Queue to reset"): self.term(value)
+            for key, value in self.mapping(edge.reset, "reset={variable: value}").items()
+        }
+        return spec.Edge(
+            source=source,
+            targets=targets,
+            events=tuple(dict.fromkeys(waited)),
+            only_if=self.term(edge.only_if),
+            out=tuple(self.send(message) for message in _as_list(self.force(edge.out))),
+            reset=reset,
+            do=self.all_operations(_as_list(self.force(edge.do))),
+            order=self.order(edge.order),
+            action=edge.action,
+            **self.common,
+        )
+
+    def event(self, event: Value) -> spec.Event:
+        if isinstance(event, events.Port):
+            return self.arrival(event)
+        if not isinstance(event, events.Event):
+            advice = (
+                "Guard(condition) or Becomes(condition)"
+                if isinstance(event, Expr)
+                else (
+                    "After(delay), Every(period), At(time), Rate(hazard), Guard(condition) or an InPort"
+                )
+            )
+            raise self.error(f"needs an event, not {describe_value(event)}. Write {advice}.")
+        if event._through:
+            raise self.error("waits for a component's event. Let the component send a message.")
+        name = self.kind._names.get(id(event))
+        event = self.locate(event)[1] if name else event
+        if isinstance(event, events.Port):
+            return self.arrival(event)
+        if event not in self.known_events:
+            match event:
+                case events.Guard(argument) | events.Becomes(argument):
+                    arguments = [argument]
+                case events.After(argument) | events.Rate(argument):
+                    arguments = [argument]
+                case events.Every(period, first):
+                    arguments = [period] if first is None else [period, first]
+                case events.At(times):
+                    arguments = list(times)
+                case _:
+                    raise self.error(f"waits for '{name}', which is no longer an event.")
+            kind: Any = type(event).__name__.lower()
+            self.known_events[event] = spec.Event(
+                kind=kind, arguments=tuple(map(self.term, arguments)), name=name,
+                location=event._location,
+            )  # fmt: skip
+        return self.known_events[event]
+
+    def arrival(self, port: events.Port) -> spec.Event:
+        path, found = self.locate(port)
+        if not isinstance(found, events.InPort if len(path) == 1 else events.OutPort):
+            raise self.error(
+                f"cannot wait for '{'.'.join(path)}'. An edge waits for an InPort of its own "
+                "entity or an OutPort of a component; to send, write out=port."
+            )
+        event = spec.Event(kind="message", port=path, location=self.location)
+        return self.known_events.setdefault(path, event)
+
+    def send(self, message: Value) -> spec.Send:
+        if not isinstance(message, events.Message):
+            message = events.Message(message)
+        port = self.own(message.port, events.OutPort, "an OutPort for out=")
+        declared = self.kind._declarations[port]._fields
+        if set(declared) != set(message.fields):
+            example = ", ".join(f"{field}=..." for field in declared)
+            raise self.error(f"must give every field of '{port}'. Write out={port}({example}).")
+        return spec.Send(
+            port=port,
+            fields={field: self.term(message.fields[field]) for field in declared},
+            to=None if message.to is None else self.term(message.to),
+        )
+
+    def all_operations(self, operations: list[Value]) -> tuple[spec.Operation, ...]:
+        if operations and not self.kind._is_network:
+            raise self.error(
+                "has do=, but only a network's executive changes structure. Send a message, and "
+                "let the network act on it."
+            )
+        result = []
+        for position, operation in enumerate(operations):
+            self.operations = operations[:position]
+            result.append(self.operation(operation))
+        return tuple(result)
+
+    def operation(self, operation: Value) -> spec.Operation:
+        if not isinstance(operation, structure.Operation):
+            raise self.error(
+                f"needs create, destroy, move, link, unlink or rewire for do=, not "
+                f"{describe_value(operation)}. For Python code, use the edge as a decorator."
+            )
+        kind: Any = operation.kind
+        subject, values = None, {}
+        if kind in ("link", "unlink", "rewire"):
+            subject = self.own(operation.subject, structure.Links, f"Links for {kind}()")
+        elif kind != "destroy" or not operation.refs:
+            subject = self.own(
+                operation.subject, structure.Population, f"a population for {kind}()"
+            )
+        if kind == "create" and subject:
+            member = type(self.kind._declarations[subject]._member)
+            values = resolve_values(self, subject, member, operation.values)
+        return spec.Operation(
+            kind=kind,
+            subject=subject,
+            refs=tuple(map(self.term, operation.refs)),
+            amount=self.term(operation.amount) if kind == "create" else None,
+            where=None if operation.where is None else self.term(operation.where),
+            values=values,
+            graph=self.graph(operation.graph),
+        )
+
+    def component(self, configured: Any, size: Term | None) -> list[spec.Element]:
+        """The component, and a coupling for each input that is given a changing expression."""
+        kind = type(configured)._specification
+        values = resolve_values(self, self.name, type(configured), configured._values)
+        couplings: list[spec.Element] = []
+        for path, value in list(values.items()):
+            element = kind.find(path)
+            if (
+                isinstance(element, spec.Variable)
+                and element.kind == "input"
+                and self.varies(value)
+            ):
+                target = (self.name, *path)
+                couplings.append(
+                    spec.SignalMap(
+                        name=".".join(target), location=self.location, target=target,
+                        source=values.pop(path),
+                    )
+                )  # fmt: skip
+        return [spec.Component(kind=kind, values=values, size=size, **self.common), *couplings]
+
+    def varies(self, term: Term) -> bool:
+        return any(
+            part == terms.NOW
+            or isinstance(part, terms.Aggregate)
+            or (isinstance(part, terms.Name) and _changes(self.declaration_at(part.value)))
+            for part in terms.walk(term)
+        )
+
+    def coupling(self, couple: structure.Couple) -> spec.Coupling:
+        source, target = self.force(couple.source), self.force(couple.target)
+        between_ports = isinstance(source, events.Port)
+        if between_ports != isinstance(target, events.Port):
+            raise self.error(
+                f"couples {describe_value(source)} to {describe_value(target)}. Couple a port to "
+                "a port, or an expression to an Input."
+            )
+        others = (
+            ("every", "on", "order") if between_ports else ("map", "where", "delay", "via", "to")
+        )
+        if unused := [option for option in others if getattr(couple, option) is not None]:
+            ends = "an expression to an input" if between_ports else "a port to a port"
+            raise self.error(f"has {listing(unused)}, which only a coupling from {ends} takes.")
+        if between_ports:
+            return self.event_map(couple, source, target)
+        return self.signal_map(couple, source, target)
+
+    def event_map(self, couple: structure.Couple, source: Any, target: Any) -> spec.EventMap:
+        (start, sending), (end, receiving) = self.locate(source), self.locate(target)
+        if len(start) > 1 and isinstance(sending, events.InPort):
+            raise self.error(
+                f"starts at the InPort '{'.'.join(start)}'. A coupling goes from an OutPort to an "
+                "InPort: is it the wrong way round?"
+            )
+        if len(end) > 1 and isinstance(receiving, events.OutPort):
+            raise self.error(f"ends at the OutPort '{'.'.join(end)}'. Couple it to an InPort.")
+        given, wanted = vars(sending)["_fields"], vars(receiving)["_fields"]
+        mapped = self.mapping(couple.map, 'map={"field": value}')
+        for field in mapped:
+            if not isinstance(field, str) or field not in wanted:
+                advice = suggestion(str(field), wanted)
+                raise self.error(f"maps '{field}', not a field of '{'.'.join(end)}'. {advice}")
+        if missing := [field for field in wanted if field not in mapped and field not in given]:
+            raise self.error(
+                f"has no value for {listing(missing)} of '{'.'.join(end)}'. Add the field to "
+                f"'{'.'.join(start)}', or write map={{\"{missing[0]}\": ...}}."
+            )
+        if not isinstance(couple.to, str | None) or couple.to not in (None, "all", "one"):
+            raise self.error('takes to="all" or to="one". To address a ref, send port(to=ref).')
+        return spec.EventMap(
+            source=start,
+            target=end,
+            fields={
+                field: self.term(mapped[field]) if field in mapped else terms.Field((*start, field))
+                for field in wanted
+            },
+            where=sympy.true if couple.where is None else self.term(couple.where),
+            delay=None if couple.delay is None else self.term(couple.delay),
+            via=None if couple.via is None else self.own(couple.via, structure.Links, "Links"),
+            to=couple.to or "all",
+            during=self.during(couple.during),
+            **self.common,
+        )
+
+    def signal_map(self, couple: structure.Couple, source: Value, target: Value) -> spec.SignalMap:
+        role = "an Input to end at"
+        if isinstance(source, variables.Input) and source._through:
+            role += " (is it the wrong way round?)"
+        end = self.path(target, variables.Input, role)
+        sampled = [self.event(event) for event in _as_list(self.force(couple.on))]
+        if couple.every is not None:
+            period = (self.term(couple.every),)
+            sampled.append(spec.Event(kind="every", arguments=period, location=self.location))
+        if couple.order is not None and not sampled:
+            raise self.error("has order=, but is not sampled. Add every= or on=.")
+        if any(event.kind == "guard" for event in sampled):
+            raise self.error("would sample without end while its Guard holds. Use Becomes.")
+        return spec.SignalMap(
+            source=self.term(formula(source)),
+            target=end,
+            sampled=tuple(sampled),
+            order=self.order(couple.order or 0),
+            during=self.during(couple.during),
+            **self.common,
+        )
+
+
+def _changes(declaration: Any) -> bool:
+    return isinstance(declaration, Expr) and not isinstance(
+        declaration, variables.Param | variables.Draw
+    )

@@ -1,0 +1,220 @@
+"""The sympy terms that expressions are made of.
+
+Terms are built unevaluated, so a formula keeps the order and grouping that the modeller gave it:
+it is computed and shown as written, and ``draw - draw`` is not zero. ``a - b`` is
+``Add(a, Mul(-1, b))`` and ``a / b`` is ``Mul(a, Pow(b, -1))``, as usual in sympy.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Self, TypeAlias
+
+import sympy
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import BooleanAtom, BooleanFunction
+
+Term: TypeAlias = sympy.Basic
+Path: TypeAlias = tuple[str, ...]
+
+
+def build(operation: type[Term], *arguments: Term) -> Term:
+    """Apply an operation without sympy's automatic simplification."""
+    term = sympy.Basic.__new__(operation, *arguments)
+    if operation in (sympy.Add, sympy.Mul, sympy.Pow):
+        term.is_commutative = True
+    return term
+
+
+class Leaf(sympy.Symbol):
+    """A symbol that carries a Python value, and equals another only if it is the same object."""
+
+    value: Any
+
+    def __new__(cls, value: Any) -> Self:
+        leaf: Self = sympy.Symbol.__xnew__(cls, cls._label(value))
+        leaf.value = value
+        return leaf
+
+    @classmethod
+    def _label(cls, value: Any) -> str:
+        return cls.__name__.lower()
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (id(self),)
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.value,), {}
+
+    def __getstate__(self) -> None:
+        return None
+
+
+class Labelled(Leaf):
+    """A leaf that equals any other with the same value."""
+
+    @classmethod
+    def _label(cls, value: Any) -> str:
+        return ".".join(value) if isinstance(value, tuple) else str(value)
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.value,)
+
+
+class Name(Labelled):
+    """A variable, flow, mode or component, by its path from the entity that mentions it.
+
+    A mode is a condition. A component stands for a ref to it, and a population for a ref to the
+    member under consideration.
+    """
+
+    value: Path
+
+
+class Field(Labelled):
+    """Part of a message: the path of its port, then a field's name or ``sender``."""
+
+    value: Path
+
+
+class Text(Labelled):
+    """A string."""
+
+    value: str
+
+
+class Builtin(Labelled):
+    """``now``, ``index`` or ``nobody``."""
+
+    value: str
+
+
+class Created(Labelled):
+    """The last member made by the operation at this position in the same ``do=``."""
+
+    value: int
+
+
+class PerMember(Leaf):
+    """One value for each member: a float array, or a tuple of numbers and strings."""
+
+
+class Table(Leaf):
+    """The points of a lookup: a tuple of increasing x and a tuple of y."""
+
+
+class PythonFunction(Leaf):
+    """The callable of an opaque function."""
+
+    @classmethod
+    def _label(cls, value: Any) -> str:
+        return str(getattr(value, "__name__", "function"))
+
+
+class Mention(Leaf):
+    """A declaration, before its class exists and has given it a `Name`."""
+
+
+class Deferred(Leaf):
+    """A ``lambda self: ...``, before its class exists."""
+
+
+NOW, INDEX, NOBODY = Builtin("now"), Builtin("index"), Builtin("nobody")
+ABSENT = Builtin("absent")  # an optional argument that was left out
+
+
+class AllOf(BooleanFunction):
+    """``a & b & ...``, in the order written."""
+
+
+class AnyOf(BooleanFunction):
+    """``a | b | ...``, in the order written."""
+
+
+class IsEmpty(BooleanFunction):
+    """``ref.empty``."""
+
+
+class Indicator(sympy.Function):
+    """A condition in arithmetic: 1 or 0."""
+
+
+class Where(sympy.Function):
+    """``(condition, then, otherwise)``."""
+
+
+class Minimum(sympy.Function):
+    """The least of its arguments."""
+
+
+class Maximum(sympy.Function):
+    """The greatest of its arguments."""
+
+
+class Lookup(sympy.Function):
+    """``(x, Table)``."""
+
+
+class Call(sympy.Function):
+    """``(PythonFunction, *arguments)``."""
+
+
+class Random(sympy.Function):
+    """``(Text(distribution), *parameters)``. For ``choice``: the options, then as many weights."""
+
+
+class Aggregate(sympy.Function):
+    """``(Text(kind), population, value, where, via)``.
+
+    The kind is ``count``, ``total``, ``mean``, ``smallest``, ``largest`` or ``pick``. The value is
+    `ABSENT` for a count and for a random pick, and so is ``via`` unless it names links.
+    """
+
+
+class Length(sympy.Function):
+    """``queue.length``."""
+
+
+class First(sympy.Function):
+    """``queue.first``."""
+
+
+class Rest(sympy.Function):
+    """``queue.rest``."""
+
+
+class Plus(sympy.Function):
+    """``(queue, ref, key)``."""
+
+
+class Without(sympy.Function):
+    """``(queue, ref)``."""
+
+
+CONDITIONS = (Relational, BooleanFunction, BooleanAtom)
+
+
+def walk(term: Term, skip: type[Term] | tuple[type[Term], ...] = ()) -> Iterator[Term]:
+    """Each distinct part of a term, left to right, without looking inside those in ``skip``."""
+    seen: set[int] = set()
+    stack = [term]
+    while stack:
+        part = stack.pop()
+        if id(part) not in seen:
+            seen.add(id(part))
+            yield part
+            if not isinstance(part, skip):
+                stack.extend(reversed(part.args))
+
+
+def rewrite(term: Term, rule: Callable[[Term], Term | None]) -> Term:
+    """Replace the outermost parts for which ``rule`` gives a term, and evaluate nothing."""
+    done: dict[int, Term] = {}
+
+    def visit(part: Term) -> Term:
+        if id(part) not in done:
+            result = rule(part)
+            if result is None:
+                result = build(type(part), *[visit(a) for a in part.args]) if part.args else part
+            done[id(part)] = result
+        return done[id(part)]
+
+    return visit(term)
