@@ -1,0 +1,270 @@
+"""The formal definition of a model: its tuples, written out."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
+
+import sympy
+from attrs import field, frozen
+
+from habm.diagrams.notation import LATEX, PLAIN, Notation
+from habm.diagrams.phrases import Phrases
+from habm.diagrams.subjects import (
+    Showable,
+    Subject,
+    Titles,
+    guard_function,
+    running_modes,
+    subjects,
+)
+from habm.formalism import specification as spec
+from habm.formalism.terms import Name, Term, build
+
+# Lines, each of which may be followed by an outline of its own, one level further in.
+Outline: TypeAlias = Sequence["str | Outline"]
+
+_WIDTH = 72  # characters that fit across a LaTeX article
+
+
+@frozen(repr=False)
+class Description:
+    """A model as mathematics. It prints as ``text``, and a notebook typesets it."""
+
+    text: str
+    _rows: str = field(alias="rows")
+
+    @property
+    def latex(self) -> str:
+        """An ``align*`` environment, for a document that uses amsmath."""
+        return f"\\begin{{align*}}\n{self._rows}\n\\end{{align*}}"
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def __contains__(self, text: str) -> bool:
+        return text in self.text
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle\\begin{{aligned}}\n{self._rows}\n\\end{{aligned}}$"
+
+
+def describe(model: Showable) -> Description:
+    """The formal definition of a class, a configured copy or a network's ``executive``.
+
+    That of a network is followed by the definition of each kind within it.
+    """
+    shown = subjects(model)
+    titles = {subject.kind: subject.title for subject in shown}
+
+    def lines(notation: Notation) -> Iterator[tuple[int, str]]:
+        for position, subject in enumerate(shown):
+            definition = _Definition(notation, subject, titles)
+            if position:
+                yield 0, ""
+            if isinstance(model, spec.Executive):
+                yield from _flatten(definition.executive())
+            elif subject.kind.is_network:
+                yield from _flatten(definition.network())
+            else:
+                yield from _flatten(definition.entity())
+
+    rows = [
+        "&" + r"\quad " * (depth + (2 if position else 0)) + piece
+        for depth, line in lines(LATEX)
+        for position, piece in enumerate(_break_latex(line))
+    ]
+    text = "\n".join("  " * depth + line for depth, line in lines(PLAIN))
+    return Description(text, " \\\\\n".join(rows))
+
+
+def _flatten(outline: Outline, depth: int = 0) -> Iterator[tuple[int, str]]:
+    for item in outline:
+        if isinstance(item, str):
+            yield depth, item
+        else:
+            yield from _flatten(item, depth + 1)
+
+
+def _break_latex(line: str) -> Iterator[str]:
+    """Break a long line at spaces that are outside all braces and sized brackets."""
+    start = depth = width = 0
+    for token in re.finditer(r"\\[a-zA-Z]+|\\?.", line):
+        depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
+        width += token[0] not in ("{", "}", r"\text", r"\mathit")
+        if token[0] in (" ", r"\ ") and depth == 0 and width > _WIDTH - 15:
+            yield line[start : token.start()] + "{}"
+            start, width = token.end(), 0
+    yield line[start:]
+
+
+class _Definition(Phrases):
+    def __init__(self, notation: Notation, subject: Subject, titles: Titles) -> None:
+        super().__init__(notation)
+        self.subject, self.kind, self.titles = subject, subject.kind, titles
+
+    def entity(self) -> Outline:
+        title = self.name(self.subject.title)
+        return [
+            self.fill("Entity {} = (P, X, Y, Q, V, S, Init, f, Inv, Guard, E)", title),
+            [*self.doc(self.kind), *self.horizon(self.kind), *self.interface(), *self.body()],
+        ]
+
+    def executive(self, within: bool = False) -> Outline:
+        title = self.name(self.subject.title, "executive")
+        return [
+            self.fill("Executive {} = (P, X, Y, Q, V, S, Init, f, Inv, Guard, E)", title),
+            [*([] if within else self.interface()), *self.body()],
+        ]
+
+    def network(self) -> Outline:
+        kind = self.kind
+        return [
+            self.fill("Network {} = (X, Y, C, L, Ze, Zc, Exec)", self.name(self.subject.title)),
+            [
+                *self.doc(kind),
+                *self.horizon(kind),
+                *self.interface(),
+                *self.section("Components C", map(self.component, kind.components.values())),
+                *self.section("Links L", map(self.links, kind.links.values())),
+                *self.section("Event interface maps Ze", map(self.map, kind.event_maps.values())),
+                *self.section(
+                    "Continuous interface maps Zc", map(self.map, kind.signal_maps.values())
+                ),
+                *self.executive(within=True),
+            ],
+        ]
+
+    def section(self, heading: str, entries: Iterable[Outline]) -> Outline:
+        lines = [line for entry in entries for line in entry]
+        return [self.fill(heading), lines] if lines else [self.fill(heading + ": none")]
+
+    def doc(self, element: spec.Element) -> list[str]:
+        return [self.words(line) for line in textwrap.wrap(element.doc or "", _WIDTH)]
+
+    def entry(self, element: spec.Element, line: str, *details: str) -> Outline:
+        return [line, [*self.doc(element), *details]]
+
+    def variables(self, *kinds: spec.VariableKind, template: str = "{}") -> list[Outline]:
+        variables = self.kind.variables_of(*kinds)
+        return [self.entry(v, self.fill(template, self.variable(v))) for v in variables]
+
+    def interface(self) -> Outline:
+        def ports(direction: str) -> list[Outline]:
+            chosen = [port for port in self.kind.ports.values() if port.direction == direction]
+            return [self.entry(port, self.fill("event: {}", self.port(port))) for port in chosen]
+
+        inputs = self.variables("input", template="continuous: {} unless coupled")
+        outputs = self.variables("output", template="continuous: {}")
+        return [
+            *self.section("Inputs X", ports("in") + inputs),
+            *self.section("Outputs Y", ports("out") + outputs),
+        ]
+
+    def body(self) -> Outline:
+        kind = self.kind
+        initial = [self.equation(("mode",), self.subject.initial_mode)]
+        initial += map(self.variable, kind.variables_of("var", "ref", "queue", "stock"))
+        invariants = [
+            self.fill("in {}: {}", self.name(name), self.formula(mode.invariant))
+            for name, mode in kind.modes.items()
+            if mode.invariant is not sympy.true
+        ]
+        guards = [
+            self.fill("{}, {} ↦ {}", *self.guard(event, edges))
+            for event, edges in guard_function(kind).items()
+        ]
+        return [
+            *self.section("Parameters P", self.variables("param", "draw")),
+            *self.section("Discrete states Q", map(self.mode, kind.modes.values())),
+            *self.section("Discrete variables V", self.declared("var", "ref", "queue")),
+            *self.section("Stocks S", self.declared("stock")),
+            *self.section("Initial state Init", [initial]),
+            *self.section("SD equations f", self.equations()),
+            *self.section("Invariants Inv", [invariants]),
+            *self.section("Guard function", [guards]),
+            *self.section("Edges E", map(self.edge, kind.edges.values())),
+        ]
+
+    def mode(self, mode: spec.Mode) -> Outline:
+        template = "{} (final)" if mode.final else "{}" if mode.declared else "{} (the only one)"
+        return self.entry(mode, self.fill(template, self.name(mode.name)))
+
+    def declared(self, *kinds: spec.VariableKind) -> Iterator[Outline]:
+        templates = {"ref": "{}: an entity or nobody", "queue": "{}: a queue of entities"}
+        for variable in self.kind.variables_of(*kinds):
+            line = self.fill(templates.get(variable.kind, "{}"), self.name(variable.name))
+            yield self.entry(variable, self.with_unit(line, variable.unit))
+
+    def equations(self) -> Iterator[Outline]:
+        yield from self.variables("aux")
+        for flow in self.kind.flows.values():
+            line = self.with_unit(self.equation((flow.name,), flow.rate), flow.unit)
+            if flow.during is not None:
+                line = self.fill("{}, {}", line, self.during(flow.during))
+            yield self.entry(flow, line)
+        running = running_modes(self.kind)
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name in running:
+            alike.setdefault(self.derivatives(self.kind.modes[name]), []).append(name)
+        for derivatives, modes in alike.items():
+            if derivatives and len(running) == 1:
+                yield derivatives
+            elif derivatives:
+                yield [self.fill("in {}:", self.names(modes)), derivatives]
+
+    def derivatives(self, mode: spec.Mode) -> tuple[str, ...]:
+        """For each stock: its inflows, less its outflows, plus the mode's rate."""
+        stocks = [stock.name for stock in self.kind.variables_of("stock")]
+        gains: dict[str | None, list[Term]] = {stock: [] for stock in (*stocks, None)}
+        flows = [f for f in self.kind.flows.values() if f.during is None or mode.name in f.during]
+        for flow in flows:
+            gains[flow.target].append(Name((flow.name,)))
+        for flow in flows:
+            gains[flow.source].append(build(sympy.Mul, sympy.S.NegativeOne, Name((flow.name,))))
+        for stock, rate in mode.rates.items():
+            gains[stock].append(rate)
+        return tuple(
+            self.fill("{} = {}", self.notation.derivative(self.name(stock)), self.sum(gains[stock]))
+            for stock in stocks
+        )
+
+    def sum(self, parts: list[Term]) -> str:
+        if len(parts) > 1:
+            return self.formula(build(sympy.Add, *parts))
+        return self.formula(parts[0]) if parts else "0"
+
+    def edge(self, edge: spec.Edge) -> Outline:
+        targets = [
+            self.fill("{} with probability {}", self.name(mode), p) if p else self.name(mode)
+            for mode, p in self.chances(edge).items()
+        ]
+        if edge.source is None:
+            route = self.fill("stays, in every mode")
+        elif targets:
+            route = self.fill("{} → {}", self.name(edge.source), self.commas(targets))
+        else:
+            route = self.fill("stays in {}", self.name(edge.source))
+        labels: list[str | Outline] = []
+        for heading, lines in self.labels(edge).items():
+            if len(lines) > 1:
+                labels += [self.fill(heading + ":"), lines]
+            else:
+                labels.append(self.fill(heading + ": {}", lines[0] if lines else self.fill("∅")))
+        return [self.fill("{}: {}", self.name(edge.name), route), [*self.doc(edge), *labels]]
+
+    def component(self, component: spec.Component) -> Outline:
+        kind = self.name(self.titles[component.kind])
+        if component.size is not None:
+            size = self.formula(component.size)
+            kind = self.fill("a population of {}, initially {}", kind, size)
+        line = self.fill("{}: {}", self.name(component.name), kind)
+        return self.entry(component, line, *self.values(component.values))
+
+    def links(self, links: spec.Links) -> Outline:
+        parts = self.name(links.name), self.name(links.population), self.graph(links.graph)
+        return self.entry(links, self.fill("{}: among {}, initially {}", *parts))
+
+    def map(self, coupling: spec.Coupling) -> Outline:
+        line = self.fill("{}: {}", self.name(coupling.name), self.route(coupling))
+        return self.entry(coupling, line, *self.options(coupling))

@@ -1,0 +1,171 @@
+"""The figure of an entity: its stocks and flows, its Guard function and its transition graph."""
+
+import sympy
+
+from habm.diagrams.graph import Figure, Line, Node, Panel, notes
+from habm.diagrams.notation import PLAIN
+from habm.diagrams.phrases import Phrases
+from habm.diagrams.subjects import Subject, guard_function, has_modes, paths_read
+from habm.formalism import specification as spec
+from habm.formalism import terms
+from habm.formalism.terms import Term
+
+say = Phrases(PLAIN)
+
+
+def entity_figure(subject: Subject) -> Figure:
+    kind = subject.kind
+    continuous, guard, discrete = _stocks_and_flows(kind), _guard(kind), _transitions(subject)
+    continuous.inlets, continuous.outlets = signals(kind, "input"), signals(kind, "output")
+    discrete.inlets, discrete.outlets = ports(kind, "in"), ports(kind, "out")
+    panels = [p for p in (continuous, guard, discrete) if p.nodes or p.inlets or p.outlets]
+    return Figure(heading("Entity", subject), _tables(kind), panels, _influence(kind))
+
+
+def executive_figure(subject: Subject) -> Figure:
+    """The executive as it stands within its network, which holds the ports."""
+    kind = subject.kind
+    panels = [p for p in (_stocks_and_flows(kind), _guard(kind), _transitions(subject)) if p.nodes]
+    lines = [Line(f"Executive of {subject.title}", "name")]
+    if not any(edge.do or edge.action for edge in kind.edges.values()):
+        lines.append(Line("It adds and removes nothing.", "note"))
+    return Figure(lines, _tables(kind), panels, _influence(kind), is_executive=True)
+
+
+def heading(what: str, subject: Subject) -> list[Line]:
+    horizon = [Line(text[0].upper() + text[1:] + ".", "note") for text in say.horizon(subject.kind)]
+    return [Line(f"{what} {subject.title}", "title"), *notes(subject.kind.doc), *horizon]
+
+
+def ports(kind: spec.Specification, direction: str) -> list[Node]:
+    chosen = [port for port in kind.ports.values() if port.direction == direction]
+    return [Node("port", [Line(say.port(port)), *notes(port.doc)]) for port in chosen]
+
+
+def signals(kind: spec.Specification, role: spec.VariableKind) -> list[Node]:
+    return [Node("signal", [Line(variable.name)]) for variable in kind.variables_of(role)]
+
+
+def _tables(kind: spec.Specification) -> list[Node]:
+    groups = {
+        "Parameters": kind.variables_of("param", "draw"),
+        "Discrete variables, at the start": kind.variables_of("var", "ref", "queue"),
+    }
+    tables = []
+    for title, variables in groups.items():
+        rows = [Line(say.variable(v), remark=" ".join((v.doc or "").split())) for v in variables]
+        if rows:
+            tables.append(Node("text", [Line(title, "name"), *rows]))
+    return tables
+
+
+def _influence(kind: spec.Specification) -> str:
+    """How the discrete subsystem acts on the continuous one."""
+    continuous = [flow.rate for flow in kind.flows.values()]
+    continuous += [variable.value for variable in kind.variables_of("aux", "output")]
+    continuous += [rate for mode in kind.modes.values() for rate in mode.rates.values()]
+    read = {path[0] for path in paths_read(*continuous)}
+    felt = read | {stock.name for stock in kind.variables_of("stock")}
+    by_mode = (
+        any(flow.during is not None for flow in kind.flows.values())
+        or any(mode.rates or name in read for name, mode in kind.modes.items())
+    )  # fmt: skip
+    by_reset = any(not felt.isdisjoint(edge.reset) for edge in kind.edges.values())
+    return ", ".join(word for word, holds in [("mode", by_mode), ("Reset", by_reset)] if holds)
+
+
+def _stocks_and_flows(kind: spec.Specification) -> Panel:
+    stocks = kind.variables_of("stock")
+    panel = Panel("Stocks and flows" if stocks else "Continuous variables", "continuous")
+    nodes: dict[str, Node] = {}
+    definitions: dict[Node, Term] = {}
+
+    def pipe(source: str | None, valve: Node, target: str | None, rate: Term) -> None:
+        tail, head = (panel.add("cloud") if end is None else nodes[end] for end in (source, target))
+        panel.connect([tail], valve, {head: ""}, "pipe")
+        definitions[valve] = rate
+
+    for stock in stocks:
+        start = Line(say.with_unit(f"starts at {say.formula(stock.value)}", stock.unit))
+        nodes[stock.name] = panel.add("stock", Line(stock.name, "name"), start, *notes(stock.doc))
+    for flow in kind.flows.values():
+        during = [] if flow.during is None else [Line(say.during(flow.during), "note")]
+        rate = Line(say.with_unit(say.formula(flow.rate), flow.unit))
+        valve = panel.add("valve", Line(flow.name, "name"), *during, rate, *notes(flow.doc))
+        nodes[flow.name] = valve
+        pipe(flow.source, valve, flow.target, flow.rate)
+    for (name, text), (term, modes) in _mode_rates(kind).items():
+        during = [Line(say.during(tuple(modes)), "note")]
+        valve = panel.add("valve", Line(f"change of {name}", "name"), *during, Line(text))
+        pipe(None, valve, name, term)
+    for variable in kind.variables_of("input", "aux", "output"):
+        value = say.with_unit(say.formula(variable.value), variable.unit)
+        text = f"{value} unless coupled" if variable.kind == "input" else f"= {value}"
+        lines = Line(variable.name, "name"), Line(text), *notes(variable.doc)
+        nodes[variable.name] = panel.add(
+            "auxiliary" if variable.kind == "aux" else "signal", *lines
+        )
+        definitions[nodes[variable.name]] = variable.value
+    for node, definition in definitions.items():
+        for name, *inner in paths_read(definition):
+            if name not in nodes and name in kind.variables:
+                nodes[name] = panel.add("constant", Line(name))
+            if name in nodes and not inner:
+                panel.point(nodes[name], node, "influence")
+    return panel
+
+
+def _mode_rates(kind: spec.Specification) -> dict[tuple[str, str], tuple[Term, list[str]]]:
+    """For each stock and formula: the rate, and the modes that give it."""
+    rates: dict[tuple[str, str], tuple[Term, list[str]]] = {}
+    for mode in kind.modes.values():
+        for stock, rate in mode.rates.items():
+            rates.setdefault((stock, say.formula(rate)), (rate, []))[1].append(mode.name)
+    return rates
+
+
+def _guard(kind: spec.Specification) -> Panel:
+    panel = Panel("Guard function", "guard")
+    cases = [say.guard(event, edges) for event, edges in guard_function(kind).items()]
+    if cases:
+        rows = [Line(when, heading=modes, remark=f"→ {event}") for modes, when, event in cases]
+        panel.add("text", *rows)
+    return panel
+
+
+def _transitions(subject: Subject) -> Panel:
+    kind = subject.kind
+    panel = Panel("Modes and transitions" if has_modes(kind) else "Transitions", "discrete")
+    modes: dict[str | None, Node] = {}
+    if has_modes(kind):
+        start = panel.add("start")
+        for name, mode in kind.modes.items():
+            lines = [Line(name, "name"), *notes(mode.doc)]
+            if mode.invariant is not sympy.true:
+                lines.append(Line(f"always {say.formula(mode.invariant)}"))
+            modes[name] = panel.add("final" if mode.final else "mode", *lines)
+        initial = subject.initial_mode
+        if isinstance(initial, terms.Text):
+            panel.point(start, modes[initial.value], "transition")
+        else:
+            named = [part.value for part in terms.walk(initial) if isinstance(part, terms.Text)]
+            possible = {modes[name]: "" for name in named if name in modes}
+            choice = panel.add("label", Line(say.modes(initial)))
+            panel.connect([start], choice, possible, "transition")
+    for edge in kind.edges.values():
+        anywhere = [Line("in every mode", "note")] if modes and edge.source is None else []
+        card = panel.add("edge", Line(edge.name, "name"), *anywhere, *notes(edge.doc), *_rows(edge))
+        if edge.targets:
+            targets = {modes[mode]: chance for mode, chance in say.chances(edge).items()}
+            panel.connect([modes[edge.source]], card, targets, "transition")
+        elif edge.source is not None:
+            panel.point(modes[edge.source], card, "stay")
+    return panel
+
+
+def _rows(edge: spec.Edge) -> list[Line]:
+    return [
+        Line(text, heading="" if position else label)
+        for label, lines in say.labels(edge).items()
+        for position, text in enumerate(lines or ["–"])
+    ]

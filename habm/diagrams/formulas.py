@@ -1,0 +1,239 @@
+"""Writes a term as a modeller would: in the order given, with only the brackets that it needs."""
+
+import math
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import sympy
+
+from habm.diagrams.notation import PLAIN, Notation
+from habm.formalism import terms
+from habm.formalism.terms import Term
+
+MOST_MEMBER_VALUES = 1000  # a longer sequence is data, not a formula
+
+
+class _Level(IntEnum):
+    """How tightly a formula holds together."""
+
+    PHRASE = auto()  # if ... then ... else
+    QUEUE = auto()
+    LOGIC = auto()  # "and" and "or" rank alike, so a mix of them is always bracketed
+    RELATION = auto()
+    SUM = auto()
+    NEGATIVE = auto()  # a product that begins with a minus sign
+    PRODUCT = auto()
+    POWER = auto()
+    ATOM = auto()
+
+
+class _Written(NamedTuple):
+    text: str
+    level: _Level = _Level.ATOM
+
+
+_RELATIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
+_FUNCTIONS = {
+    sympy.exp: "exp", sympy.log: "ln", sympy.sin: "sin", sympy.cos: "cos", sympy.tan: "tan",
+    sympy.tanh: "tanh", sympy.floor: "floor", sympy.ceiling: "ceil", sympy.Abs: "abs",
+    sympy.Mod: "mod", terms.Minimum: "min", terms.Maximum: "max", terms.IsEmpty: "empty",
+    terms.Length: "length", terms.First: "first", terms.Rest: "rest", terms.Lookup: "lookup",
+}  # fmt: skip
+
+
+def formula(term: Term, notation: Notation = PLAIN) -> str:
+    """The whole of a term, in a notation."""
+    writer = _Writer(notation)
+    pending = [term]  # in place of recursion, as terms nest too deeply for Python's stack
+    while pending:
+        part = pending[-1]
+        if unwritten := [inner for inner in part.args if id(inner) not in writer.written]:
+            pending.extend(unwritten)
+        else:
+            writer.written[id(part)] = writer.write(pending.pop())
+    return writer.text(term)
+
+
+def is_number(term: Term, value: float) -> bool:
+    return isinstance(term, sympy.Number) and float(term) == value
+
+
+def _is_divisor(term: Term) -> bool:
+    return isinstance(term, sympy.Pow) and is_number(term.args[1], -1)
+
+
+class _Writer:
+    """Writes one term whose parts have been written."""
+
+    def __init__(self, notation: Notation) -> None:
+        self.notation, self.fill = notation, notation.fill
+        self.minus = notation.spell("−")
+        self.written: dict[int, _Written] = {}
+
+    def level(self, term: Term) -> _Level:
+        return self.written[id(term)].level
+
+    def text(self, term: Term, at_least: _Level = _Level.PHRASE) -> str:
+        text, level = self.written[id(term)]
+        return text if level >= at_least else self.notation.brackets(text)
+
+    def call(self, function: str, *arguments: str) -> _Written:
+        inside = self.notation.join(", ", arguments)
+        return _Written(self.notation.words(function) + self.notation.brackets(inside))
+
+    def write(self, term: Term) -> _Written:
+        parts = term.args
+        if not parts:
+            return self.leaf(term)
+        if type(term) in _FUNCTIONS:
+            return self.call(_FUNCTIONS[type(term)], *map(self.text, parts))
+        match term:
+            case sympy.Add():
+                return self.sum(*parts)
+            case sympy.Mul():
+                return self.product(*parts)
+            case sympy.Pow():
+                return self.power(*parts)
+            case sympy.Rel():
+                sides = [self.text(side, _Level.SUM) for side in parts]
+                sign = _RELATIONS[term.rel_op]
+                return _Written(self.notation.join(f" {sign} ", sides), _Level.RELATION)
+            case terms.AllOf() | terms.AnyOf():
+                sign = "∧" if isinstance(term, terms.AllOf) else "∨"
+                conditions = [self.text(part, _Level.RELATION) for part in parts]
+                return _Written(self.notation.join(f" {sign} ", conditions), _Level.LOGIC)
+            case sympy.Not():
+                return _Written(self.fill("¬{}", self.text(parts[0], _Level.ATOM)), _Level.RELATION)
+            case terms.Indicator():
+                return _Written(self.notation.brackets(self.text(parts[0]), "[]"))
+            case terms.Where():
+                condition, then = (self.text(part, _Level.QUEUE) for part in parts[:2])
+                text = self.fill("if {} then {} else {}", condition, then, self.text(parts[2]))
+                return _Written(text, _Level.PHRASE)
+            case terms.Plus() | terms.Without():
+                return self.queue(*parts)
+            case terms.Call():
+                return self.call(parts[0].name, *map(self.text, parts[1:]))
+            case terms.Random():
+                return self.random(parts[0].value, [self.text(part) for part in parts[1:]])
+            case terms.Aggregate():
+                return self.aggregate(*parts)
+        raise TypeError(f"There is no notation for a term of the class {type(term).__name__}.")
+
+    def leaf(self, term: Term) -> _Written:
+        match term:
+            case sympy.Number():
+                return self.constant(int(term) if term.is_Integer else float(term))
+            case terms.Name() | terms.Field():
+                return _Written(self.notation.name(*term.value))
+            case terms.Text():
+                return self.constant(term.value)
+            case terms.Builtin():
+                return _Written(self.notation.words(term.value))
+            case terms.PythonFunction():
+                return _Written(self.notation.words(term.name))
+            case terms.Created():
+                return _Written(self.fill(f"the new member of step {term.value + 1}"), _Level.QUEUE)
+            case terms.Table():
+                xs, ys = ([self.constant(v).text for v in values] for values in term.value)
+                points = [self.fill("{} ↦ {}", x, y) for x, y in zip(xs, ys, strict=True)]
+                return _Written(self.fill("{{}}", self.notation.join(", ", points)))
+            case terms.PerMember():
+                values = [self.constant(value).text for value in term.value[:MOST_MEMBER_VALUES]]
+                if len(term.value) > len(values):
+                    values.append(self.fill(f"… {len(term.value):,} in all"))
+                return self.call("per member ", *values)
+            case sympy.logic.boolalg.BooleanAtom():
+                return _Written(self.fill("true" if term else "false"))
+        raise TypeError(f"There is no notation for a term of the class {type(term).__name__}.")
+
+    def constant(self, value: float | str) -> _Written:
+        if isinstance(value, str):
+            return _Written(self.notation.words('"' + value.replace('"', '\\"') + '"'))
+        if value < 0:
+            return _Written(self.minus + self.constant(-value).text, _Level.NEGATIVE)
+        if value == math.inf:
+            return _Written(self.fill("∞"))
+        # Python gives a float the fewest digits that tell it from every other.
+        digits, _, exponent = str(abs(value)).removesuffix(".0").partition("e")
+        if exponent:
+            return _Written(self.notation.scientific(digits, int(exponent)), _Level.PRODUCT)
+        return _Written(digits)
+
+    def sum(self, first: Term, *rest: Term) -> _Written:
+        pieces = [self.text(first, _Level.SUM)]
+        for term in rest:
+            text = self.text(term, _Level.NEGATIVE)
+            if self.level(term) == _Level.NEGATIVE:
+                pieces.append(self.fill(" − {}", text.removeprefix(self.minus)))
+            else:
+                pieces.append(self.fill(" + {}", text))
+        return _Written("".join(pieces), _Level.SUM)
+
+    def product(self, first: Term, *rest: Term) -> _Written:
+        if is_number(first, -1) and not _is_divisor(rest[0]):
+            negative, first, rest = True, rest[0], rest[1:]
+            text, bare = self.text(first, _Level.PRODUCT), self.text(first)
+        else:
+            negative = self.level(first) == _Level.NEGATIVE
+            text, bare = self.text(first, _Level.NEGATIVE), self.text(first)
+            if negative:
+                text = bare = text.removeprefix(self.minus)
+        for factor in rest:
+            if _is_divisor(factor):
+                divisor = factor.args[0]
+                stacked = self.notation.fraction(bare, self.text(divisor))
+                text = bare = stacked or self.fill("{} / {}", text, self.factor(divisor))
+            else:
+                text = bare = self.fill("{} · {}", text, self.factor(factor))
+        if negative:
+            return _Written(self.minus + text, _Level.NEGATIVE)
+        return _Written(text, _Level.PRODUCT)
+
+    def factor(self, term: Term) -> str:
+        if isinstance(term, sympy.Float) and term > 0 and self.notation is PLAIN:
+            return self.text(term)  # 1e-9 is one word here, and a product only in LaTeX
+        return self.text(term, _Level.POWER)
+
+    def power(self, base: Term, exponent: Term) -> _Written:
+        if exponent is sympy.S.Half:
+            return _Written(self.notation.root(self.text(base)))
+        compound = self.level(exponent) < _Level.ATOM
+        text = self.notation.power(self.text(base, _Level.ATOM), self.text(exponent), compound)
+        return _Written(text, _Level.POWER)
+
+    def queue(self, queue: Term, ref: Term, key: Term | None = None) -> _Written:
+        template = "{} without {}" if key is None else "{} plus {}"
+        text = self.fill(template, self.text(queue, _Level.QUEUE), self.text(ref, _Level.SUM))
+        if key is not None and not is_number(key, 0):
+            text = self.fill("{} with key {}", text, self.text(key, _Level.SUM))
+        return _Written(text, _Level.QUEUE)
+
+    def random(self, distribution: str, parameters: list[str]) -> _Written:
+        if distribution == "choice":
+            half = len(parameters) // 2
+            pairs = zip(parameters[:half], parameters[half:], strict=True)
+            parameters = [self.fill("{} with probability {}", *pair) for pair in pairs]
+        return self.call(distribution, *parameters)
+
+    def aggregate(self, kind: Term, members: Term, value: Term, where: Term, via: Term) -> _Written:
+        text = self.text(members)
+        if via != terms.ABSENT:
+            text = self.fill("neighbours via {}", self.text(via))
+        if kind.value != "pick" and value != terms.ABSENT:
+            evident = via == terms.ABSENT and _reads(value, members.value)
+            text = self.text(value) if evident else self.fill("{} over {}", self.text(value), text)
+        if where is not sympy.true:
+            text = self.fill("{} where {}", text, self.text(where))
+        if kind.value != "pick":
+            return self.call(kind.value, text)
+        if value == terms.ABSENT:
+            return self.call("pick", text, self.fill("at random"))
+        return self.call("pick", text, self.fill("with the lowest {}", self.text(value)))
+
+
+def _reads(term: Term, population: terms.Path) -> bool:
+    return any(
+        isinstance(part, terms.Name) and part.value[: len(population)] == population
+        for part in terms.walk(term, skip=terms.Aggregate)
+    )

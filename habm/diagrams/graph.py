@@ -1,0 +1,87 @@
+"""What a diagram shows, with nothing yet said about shapes, colours or positions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
+
+from attrs import Factory, define, frozen
+
+NodeRole = Literal[
+    "stock", "valve", "cloud", "auxiliary", "constant", "start", "mode", "final", "edge",
+    "component", "population", "links", "port", "signal", "label", "text",
+]  # fmt: skip
+ArrowRole = Literal[
+    "pipe", "influence", "transition", "stay", "message", "signal", "operation", "among", "call"
+]
+
+
+@frozen
+class Line:
+    """One line of text, or a row of a table if it has a heading or a remark."""
+
+    text: str
+    tone: Literal["title", "name", "plain", "note"] = "plain"
+    heading: str | None = None
+    remark: str | None = None
+
+
+@frozen(eq=False)
+class Node:
+    role: NodeRole
+    lines: Sequence[Line] = ()
+    inside: "Figure | None" = None  # drawn in place of the lines
+
+
+@frozen(eq=False)
+class Arrow:
+    tail: Node
+    head: Node
+    role: ArrowRole
+    label: str = ""
+    pointed: bool = True  # False for the half that leads up to a label or a valve
+
+
+@define(eq=False)
+class Panel:
+    """A graph, and the ports on the border of the figure that lead into and out of it."""
+
+    title: str
+    role: Literal["continuous", "guard", "discrete", "structure"]
+    nodes: list[Node] = Factory(list)
+    arrows: list[Arrow] = Factory(list)
+    inlets: list[Node] = Factory(list)
+    outlets: list[Node] = Factory(list)
+
+    def add(self, role: NodeRole, *lines: Line, inside: "Figure | None" = None) -> Node:
+        self.nodes.append(Node(role, lines, inside))
+        return self.nodes[-1]
+
+    def point(self, tail: Node, head: Node, role: ArrowRole, label: str = "") -> None:
+        self.arrows.append(Arrow(tail, head, role, label))
+
+    def connect(
+        self, tails: Sequence[Node], middle: Node, heads: Mapping[Node, str], role: ArrowRole
+    ) -> None:
+        """Draw one arrow through a node that labels it. It may fork on either side."""
+        self.arrows += [Arrow(tail, middle, role, pointed=False) for tail in tails]
+        self.arrows += [Arrow(middle, head, role, label) for head, label in heads.items()]
+
+
+@frozen(eq=False)
+class Figure:
+    """An entity, a network or an executive, in a frame."""
+
+    heading: Sequence[Line]
+    tables: Sequence[Node]
+    panels: Sequence[Panel]
+    resets: str = ""  # what the transitions do to the stocks and flows, if anything
+    is_executive: bool = False
+
+    def all_panels(self) -> Iterator[Panel]:
+        for panel in self.panels:
+            yield panel
+            for node in panel.nodes:
+                yield from node.inside.all_panels() if node.inside else ()
+
+
+def notes(doc: str | None) -> list[Line]:
+    return [Line(" ".join(doc.split()), "note")] if doc and doc.strip() else []

@@ -1,0 +1,187 @@
+"""Has Graphviz lay out the graph of one panel."""
+
+import cmath
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+
+from habm.diagrams import styles
+from habm.diagrams.graph import Arrow, Node, Panel
+from habm.diagrams.picture import POINTS_PER_INCH, Mark, Picture, Stroke, rows
+
+PAGE_WIDTH = 760  # points; a panel is kept within this where it can be
+_LARGE = 80  # nodes in one connected graph, from which speed counts for more than polish
+
+
+def run_graphviz(dot: str, program: str, output: str) -> bytes:
+    import pygraphviz
+
+    graph = pygraphviz.AGraph(string=dot)
+    graph.has_layout = True
+    return bytes(graph.draw(format=output, prog=program))
+
+
+def lone(node: Node) -> Picture:
+    """The picture of one node."""
+    return _place([node], [], {}, set(), "LR")
+
+
+def lay_out(panel: Panel, insides: Mapping[Node, Picture]) -> Picture:
+    """The picture of a panel's graph, with the given pictures in place of some nodes."""
+    graph: nx.Graph[Node] = nx.Graph()
+    graph.add_nodes_from(panel.nodes)
+    graph.add_edges_from((arrow.tail, arrow.head) for arrow in panel.arrows)
+    backward = _backward(panel.arrows)
+    pieces = []
+    for members in nx.connected_components(graph):
+        nodes = [node for node in panel.nodes if node in members]  # a set has no lasting order
+        arrows = [arrow for arrow in panel.arrows if arrow.tail in members]
+        piece = _place(nodes, arrows, insides, backward, "LR")
+        # Pipes run across, as is the custom. Anything else may run down if that suits the page.
+        if panel.role != "continuous" and piece.width > PAGE_WIDTH and len(nodes) < _LARGE:
+            upright = _place(nodes, arrows, insides, backward, "TB")
+            piece = min(piece, upright, key=_bulk)
+        pieces.append(piece)
+    area = sum((piece.width + 24) * (piece.height + 16) for piece in pieces)
+    width = max(PAGE_WIDTH, math.sqrt(area), *(piece.width for piece in pieces))
+    return rows(pieces, width, 24 + 16j, centred=True)
+
+
+def _bulk(picture: Picture) -> float:
+    """Width costs more than height: a reader scrolls down, but a wide page is shrunk."""
+    return max(picture.width, PAGE_WIDTH) ** 3 * picture.height
+
+
+def _backward(arrows: Sequence[Arrow]) -> set[Arrow]:
+    """The arrows to lay out against the reading direction, so that no cycle is left.
+
+    Left to Graphviz, the halves of a labelled arrow would be turned separately, and its label
+    would lie beyond its ends and not between them.
+    """
+    tails: dict[Node, list[Node]] = {}
+    heads: dict[Node, list[Node]] = {}
+    for arrow in arrows:
+        if not arrow.pointed:
+            tails.setdefault(arrow.head, []).append(arrow.tail)
+        elif arrow.tail in tails and arrow.role != "influence":
+            heads.setdefault(arrow.tail, []).append(arrow.head)
+    order: nx.DiGraph[Node] = nx.DiGraph()
+    order.add_nodes_from(end for arrow in arrows for end in (arrow.tail, arrow.head))
+    backward = set()
+    for arrow in arrows:
+        tail, head = arrow.tail, arrow.head
+        ends = [head] if arrow.pointed else [h for h in heads.get(head, []) if h is not tail]
+        turned = bool(ends) and all(nx.has_path(order, end, tail) for end in ends)
+        if arrow.pointed and not turned and tail in tails and arrow.role != "influence":
+            turned = all(order.has_edge(tail, start) for start in tails[tail])
+        if nx.has_path(order, *((tail, head) if turned else (head, tail))):
+            turned = not turned
+        order.add_edge(*((head, tail) if turned else (tail, head)))
+        if turned:
+            backward.add(arrow)
+    return backward
+
+
+def _place(
+    nodes: Sequence[Node],
+    arrows: Sequence[Arrow],
+    insides: Mapping[Node, Picture],
+    backward: set[Arrow],
+    direction: str,
+) -> Picture:
+    import graphviz
+
+    dot = graphviz.Digraph(node_attr=styles.FONT, edge_attr=styles.FONT)
+    dot.attr(rankdir=direction, nodesep="0.22", ranksep="0.34")
+    if len(nodes) >= _LARGE:
+        dot.attr(nslimit="1", mclimit="0.2", splines="polyline")
+    names = {node: f"n{number}" for number, node in enumerate(nodes)}
+    for node in nodes:
+        attributes = styles.node_attributes(node)
+        if node in insides:
+            inches = insides[node].size / POINTS_PER_INCH
+            attributes |= {"width": f"{inches.real}", "height": f"{inches.imag}"}
+        dot.node(names[node], **attributes)
+    piped = {frozenset((a.tail, a.head)) for a in arrows if a.role == "pipe"}
+    for number, arrow in enumerate(arrows):
+        first, second = (arrow.head, arrow.tail) if arrow in backward else (arrow.tail, arrow.head)
+        attributes = _arrow_attributes(arrow) | {"id": f"{number}"}
+        if not arrow.pointed:
+            attributes["dir"] = "none"
+        elif arrow in backward:
+            attributes |= {"dir": "back", "arrowtail": attributes.get("arrowhead", "normal")}
+        if arrow.role == "pipe":
+            attributes |= {"tailport": "e"} if first.role == "valve" else {"headport": "w"}
+            attributes["weight"] = "20"
+        elif frozenset((first, second)) in piped:  # arch over the pipe, not along it
+            attributes |= {"tailport": "n"} if first.role == "stock" else {"headport": "n"}
+        elif arrow.role != "influence":
+            attributes["weight"] = "3"
+        dot.edge(names[first], names[second], **attributes)
+    placed = json.loads(run_graphviz(dot.source, "dot", "json0"))
+    return _read(placed, nodes, arrows, insides, backward)
+
+
+def _arrow_attributes(arrow: Arrow) -> styles.Attributes:
+    label = {"label": styles.arrow_label(arrow.label)} if arrow.label else {}
+    return styles.ARROWS[arrow.role] | label
+
+
+def _read(
+    placed: Any,
+    nodes: Sequence[Node],
+    arrows: Sequence[Arrow],
+    insides: Mapping[Node, Picture],
+    backward: set[Arrow],
+) -> Picture:
+    left, bottom, right, top = map(float, placed["bb"].split(","))
+    picture = Picture(right - left, top - bottom)
+
+    def point(text: str) -> complex:
+        x, y = map(float, text.split(",")[-2:])
+        return complex(x - left, top - y)
+
+    for node, found in zip(nodes, placed["objects"], strict=True):
+        size = complex(float(found["width"]), float(found["height"])) * POINTS_PER_INCH
+        mark = Mark(node, point(found["pos"]), size, styles.node_attributes(node))
+        _paint(picture, node, mark)
+        if node in insides:
+            picture.put(insides[node], mark.centre - size / 2)
+    for found in sorted(placed.get("edges", []), key=lambda edge: int(edge["id"])):
+        arrow = arrows[int(found["id"])]
+        points = found["pos"].split()
+        tip = point(points.pop(0)) if points[0][0] in "se" else None
+        curve = [point(text) for text in (points[::-1] if arrow in backward else points)]
+        label_at = point(found["lp"]) if found.get("lp") else None
+        ends = arrow.tail, arrow.head
+        picture.strokes.append(Stroke(curve, _arrow_attributes(arrow), tip, label_at, ends))
+    return picture
+
+
+def _paint(picture: Picture, node: Node, mark: Mark) -> None:
+    """Add a node, with those shapes that Graphviz lacks."""
+    centre, outline = mark.centre, {"color": styles.BLUE, "penwidth": "1.2"}
+    if node.role == "population":
+        size, step = mark.size - (8 + 8j), 4 - 4j
+        for offset in step, 0:
+            picture.rectangle(centre + offset - size / 2, size, mark.attributes)
+        mark = Mark(node, centre - step, size, mark.attributes | {"margin": "0,0"})
+    elif node.role == "valve":
+        reach = mark.size.real / 2 + 1
+        corners = [-7 - 9j, 7 - 9j, -7 + 9j, 7 + 9j, -7 - 9j]
+        picture.line([centre - reach, centre + reach], styles.ARROWS["pipe"])
+        picture.line([centre + corner for corner in corners], outline | {"penwidth": "1.6"})
+    elif node.role == "cloud":
+        curve = [centre + complex(1.35 * p.real, 0.9 * p.imag) for p in _cloud()]
+        picture.strokes.append(Stroke(curve, outline))
+    picture.marks.append(mark)
+
+
+def _cloud(puffs: int = 7) -> list[complex]:
+    """A ring of Bézier curves that each bulge outward."""
+    radii = [10, 15.5, 15.5] * puffs + [10]
+    turns = [puff + part for puff in range(puffs) for part in (0, 0.1, 0.9)] + [puffs]
+    return [cmath.rect(r, math.tau * turn / puffs) for r, turn in zip(radii, turns, strict=True)]

@@ -1,0 +1,151 @@
+"""How each node and arrow looks, as Graphviz attributes.
+
+Colour only repeats what shape and line already say, so a diagram loses nothing in grey.
+"""
+
+import html
+import textwrap
+from collections.abc import Sequence
+
+from habm.diagrams.graph import ArrowRole, Line, Node, NodeRole
+from habm.diagrams.notation import visible
+
+Attributes = dict[str, str]
+
+INK, FAINT, RULE = "#1f2933", "#55606b", "#9aa5b1"
+BLUE, AMBER, PLUM = "#1f5a96", "#9a5b00", "#73308c"
+FONT = {"fontname": "Helvetica,Arial,sans-serif", "fontsize": "11", "fontcolor": INK}
+
+MOST_LINES = 8  # into which one text is wrapped, before the rest gives way to "…"
+MOST_ROWS = 60  # of one box
+_WRAP = {"text": 88, "edge": 36, "label": 42}  # characters to a line; 28 for any other role
+
+
+def box(fill: str, line: str, style: str = "filled", width: float = 1.2) -> Attributes:
+    return {
+        "shape": "box",
+        "style": style,
+        "fillcolor": fill,
+        "color": line,
+        "penwidth": f"{width}",
+    }
+
+
+NODES: dict[NodeRole, Attributes] = {
+    "stock": box("#dceaf8", BLUE, width=1.8) | {"margin": "0.12,0.1"},
+    "valve": {"shape": "none", "margin": "0.02,0"},
+    "cloud": {"shape": "ellipse", "color": "transparent", "width": "0.5", "height": "0.34"},
+    "auxiliary": box("white", RULE, "filled,rounded", 0.8),
+    "constant": {"shape": "none", "margin": "0.02,0"},
+    "start": box(INK, INK) | {"shape": "circle", "width": "0.15", "fixedsize": "true"},
+    "mode": box("#fde9c4", AMBER, "filled,rounded", 1.6) | {"margin": "0.13,0.09"},
+    "final": box("#fde9c4", AMBER, "filled,rounded") | {"margin": "0.1,0.06", "peripheries": "2"},
+    "edge": box("white", RULE, width=0.8) | {"margin": "0.05,0.03"},
+    "component": box("#e3efe0", INK, width=1.4) | {"margin": "0.16,0.1"},
+    "population": box("#e3efe0", INK, width=1.4) | {"margin": "0.22,0.16"},
+    "links": box("white", INK) | {"shape": "hexagon", "margin": "0,0"},
+    "port": box("#fde9c4", AMBER),
+    "signal": box("white", BLUE, "filled,rounded", 1.8),
+    "label": {"shape": "none", "margin": "0.02,0.01"},
+    "text": {"shape": "none", "margin": "0,0"},
+}
+ARROWS: dict[ArrowRole, Attributes] = {
+    "pipe": {"color": BLUE, "penwidth": "3.5", "arrowsize": "0.6"},
+    "influence": {"color": FAINT, "penwidth": "0.7", "arrowhead": "vee", "arrowsize": "0.6"},
+    "transition": {"color": INK, "penwidth": "1.2", "arrowsize": "0.8"},
+    "stay": {"color": INK, "penwidth": "1.4", "style": "dotted", "arrowhead": "none"},
+    "message": {"color": AMBER, "penwidth": "1.4", "style": "dashed", "arrowhead": "vee"},
+    "signal": {"color": BLUE, "penwidth": "1.8", "arrowsize": "0.8"},
+    "operation": {"color": PLUM, "penwidth": "2", "style": "dotted", "arrowhead": "diamond"},
+    "among": {"color": INK, "penwidth": "1.2", "arrowhead": "none"},
+    "call": {"color": FAINT, "penwidth": "1.4", "arrowhead": "empty", "arrowsize": "0.9"},
+}
+PANELS = {
+    "continuous": box("#f5f9fd", "#9db9d6", width=1),
+    "guard": box("#f4f5f6", RULE, width=1),
+    "discrete": box("#fffbf2", "#d9bd8b", width=1),
+    "structure": box("#fafbfa", RULE, width=1),
+}
+FRAME, EXECUTIVE_FRAME = box("white", INK, width=1.6), box("#f6f0f9", PLUM, width=1.6)
+
+
+def node_attributes(node: Node) -> Attributes:
+    size = {"width": "0", "height": "0", "margin": "0.07,0.04"}
+    return size | NODES[node.role] | {"label": _label(node) if node.lines else ""}
+
+
+def arrow_label(text: str) -> str:
+    return f"<{'<br/>'.join(_wrap(text, 20))}>"
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    text = visible(text[: 2 * width * MOST_LINES] + " …" * (len(text) > 2 * width * MOST_LINES))
+    # A name is split only if it is far longer than a line.
+    width = max(width, min(max(map(len, text.split()), default=0), 2 * width))
+    lines = textwrap.wrap(text, width, break_on_hyphens=False)
+    if len(lines) > MOST_LINES:
+        lines[MOST_LINES - 1 :] = [lines[MOST_LINES - 1] + " …"]
+    return [_escape(line) for line in lines] or [" "]
+
+
+def _escape(text: str) -> str:
+    # Graphviz decodes entities twice, and expands \N and its like even within HTML.
+    return html.escape(text.replace("&", "&amp;").replace("\\", "\\\\"))
+
+
+def _cell(lines: Sequence[str], tone: str, align: str, span: int = 1) -> str:
+    opening, closing = {
+        "title": ('<font point-size="16"><b>', "</b></font>"),
+        "name": ("<b>", "</b>"),
+        "plain": ("", ""),
+        "note": (f'<font color="{FAINT}"><i>', "</i></font>"),
+        "heading": (f'<font color="{FAINT}">', "</font>"),
+    }[tone]
+    text = opening + "<br/>".join(lines) + closing
+    return f'<td align="{align}" balign="{align}" valign="top" colspan="{span}">{text}</td>'
+
+
+def _label(node: Node) -> str:
+    lines = list(node.lines)
+    if len(lines) > MOST_ROWS:
+        lines[MOST_ROWS:] = [Line(f"… and {len(lines) - MOST_ROWS:,} more lines", "note")]
+    width = _WRAP.get(node.role, 28)
+    if node.role == "valve":
+        return _table(_valve_rows(lines, width))
+    align = "left" if node.role in ("text", "edge") else "center"
+    headings = any(line.heading for line in lines)
+    remarks = any(line.remark for line in lines)
+    rows = []
+    for line in lines:
+        if line.heading is None and not line.remark:
+            rows.append(_cell(_wrap(line.text, width), line.tone, align, 1 + headings + remarks))
+            continue
+        row = _cell(_padded(line.heading or "", 24), "heading", align) if headings else ""
+        if remarks:
+            row += _cell(_padded(line.text, 48), line.tone, align)
+            row += _cell(_wrap(line.remark or "", 44), "heading", align)
+        else:
+            row += _cell(_wrap(line.text, width), line.tone, align)
+        rows.append(row)
+    return _table(rows)
+
+
+def _padded(text: str, width: int) -> list[str]:
+    """Wrapped, and kept clear of the next column."""
+    return [line + "  " for line in _wrap(text, width)]
+
+
+def _valve_rows(lines: Sequence[Line], width: int) -> list[str]:
+    """The name above a gap for the valve and the rate below it, with the gap in the very middle."""
+    rate = [line.tone for line in lines].index("plain")
+    above, below = (
+        [_cell([text], line.tone, "center") for line in half for text in _wrap(line.text, width)]
+        for half in (lines[:rate], lines[rate:])
+    )
+    blank, surplus = [_cell([" "], "plain", "center")], len(above) - len(below)
+    return [*blank * -surplus, *above, '<td height="22"></td>', *below, *blank * surplus]
+
+
+def _table(rows: Sequence[str]) -> str:
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<<table border="0" cellspacing="0" cellpadding="1">{body}</table>>'
