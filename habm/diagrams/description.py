@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import sympy
-from attrs import field, frozen
+from attrs import frozen
 
 from habm.diagrams.notation import LATEX, PLAIN, Notation
 from habm.diagrams.phrases import Phrases
@@ -32,12 +32,13 @@ class Description:
     """A model as mathematics. It prints as ``text``, and a notebook typesets it."""
 
     text: str
-    _rows: str = field(alias="rows")
+    _rows: Sequence[str]  # in LaTeX
 
     @property
     def latex(self) -> str:
         """An ``align*`` environment, for a document that uses amsmath."""
-        return f"\\begin{{align*}}\n{self._rows}\n\\end{{align*}}"
+        rows = " \\\\\n".join("&" + row for row in self._rows)
+        return f"\\begin{{align*}}\n{rows}\n\\end{{align*}}"
 
     def __repr__(self) -> str:
         return self.text
@@ -45,8 +46,9 @@ class Description:
     def __contains__(self, text: str) -> bool:
         return text in self.text
 
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle\\begin{{aligned}}\n{self._rows}\n\\end{{aligned}}$"
+    def _repr_markdown_(self) -> str:
+        # A formula for each row, because MathJax gives up on one of more than 5 kB.
+        return "  \n".join(rf"$\displaystyle {row}{{}}$" if row else "" for row in self._rows)
 
 
 def describe(model: Showable) -> Description:
@@ -70,12 +72,12 @@ def describe(model: Showable) -> Description:
                 yield from _flatten(definition.entity())
 
     rows = [
-        "&" + r"\quad " * (depth + (2 if position else 0)) + piece
+        r"\quad " * (depth + (2 if position else 0)) + piece
         for depth, line in lines(LATEX)
         for position, piece in enumerate(_break_latex(line))
     ]
     text = "\n".join("  " * depth + line for depth, line in lines(PLAIN))
-    return Description(text, " \\\\\n".join(rows))
+    return Description(text, tuple(rows))
 
 
 def _flatten(outline: Outline, depth: int = 0) -> Iterator[tuple[int, str]]:
@@ -91,8 +93,8 @@ def _break_latex(line: str) -> Iterator[str]:
     start = depth = width = 0
     for token in re.finditer(r"\\[a-zA-Z]+|\\?.", line):
         depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
-        width += token[0] not in ("{", "}", r"\text", r"\mathit")
-        if token[0] in (" ", r"\ ") and depth == 0 and width > _WIDTH - 15:
+        width += token[0] not in ("{", "}", r"\text", r"\textbf", r"\mathit")
+        if token[0] in (" ", r"\ ") and depth == 0 and width > _WIDTH - 8:
             yield line[start : token.start()] + "{}"
             start, width = token.end(), 0
     yield line[start:]
@@ -106,21 +108,21 @@ class _Definition(Phrases):
     def entity(self) -> Outline:
         title = self.name(self.subject.title)
         return [
-            self.fill("Entity {} = (P, X, Y, Q, V, S, Init, f, Inv, Guard, E)", title),
+            self.heading("Entity {} = (X, Y, P, Q, V, S, Init, f, Inv, Guard, E)", title),
             [*self.doc(self.kind), *self.horizon(self.kind), *self.interface(), *self.body()],
         ]
 
     def executive(self, within: bool = False) -> Outline:
         title = self.name(self.subject.title, "executive")
         return [
-            self.fill("Executive {} = (P, X, Y, Q, V, S, Init, f, Inv, Guard, E)", title),
+            self.heading("Executive {} = (X, Y, P, Q, V, S, Init, f, Inv, Guard, E)", title),
             [*([] if within else self.interface()), *self.body()],
         ]
 
     def network(self) -> Outline:
         kind = self.kind
         return [
-            self.fill("Network {} = (X, Y, C, L, Ze, Zc, Exec)", self.name(self.subject.title)),
+            self.heading("Network {} = (X, Y, C, L, Ze, Zc, Exec)", self.name(self.subject.title)),
             [
                 *self.doc(kind),
                 *self.horizon(kind),
@@ -135,9 +137,13 @@ class _Definition(Phrases):
             ],
         ]
 
+    def heading(self, template: str, *parts: str) -> str:
+        return self.notation.strong(self.fill(template, *parts))
+
     def section(self, heading: str, entries: Iterable[Outline]) -> Outline:
         lines = [line for entry in entries for line in entry]
-        return [self.fill(heading), lines] if lines else [self.fill(heading + ": none")]
+        title = self.heading(heading)
+        return [title, lines] if lines else [self.fill("{}: none", title)]
 
     def doc(self, element: spec.Element) -> list[str]:
         return [self.words(line) for line in textwrap.wrap(element.doc or "", _WIDTH)]
@@ -166,7 +172,7 @@ class _Definition(Phrases):
         initial = [self.equation(("mode",), self.subject.initial_mode)]
         initial += map(self.variable, kind.variables_of("var", "ref", "queue", "stock"))
         invariants = [
-            self.fill("in {}: {}", self.name(name), self.formula(mode.invariant))
+            self.fill("{}: {}", self.within([name]), self.formula(mode.invariant))
             for name, mode in kind.modes.items()
             if mode.invariant is not sympy.true
         ]
@@ -211,7 +217,7 @@ class _Definition(Phrases):
             if derivatives and len(running) == 1:
                 yield derivatives
             elif derivatives:
-                yield [self.fill("in {}:", self.names(modes)), derivatives]
+                yield [self.fill("{}:", self.within(modes)), derivatives]
 
     def derivatives(self, mode: spec.Mode) -> tuple[str, ...]:
         """For each stock: its inflows, less its outflows, plus the mode's rate."""
@@ -266,5 +272,5 @@ class _Definition(Phrases):
         return self.entry(links, self.fill("{}: among {}, initially {}", *parts))
 
     def map(self, coupling: spec.Coupling) -> Outline:
-        line = self.fill("{}: {}", self.name(coupling.name), self.route(coupling))
+        line = self.fill("{}: {} → {}", self.name(coupling.name), *self.ends(coupling))
         return self.entry(coupling, line, *self.options(coupling))

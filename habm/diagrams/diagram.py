@@ -9,11 +9,11 @@ from pathlib import Path
 
 from habm.diagrams.entities import entity_figure
 from habm.diagrams.graph import Figure
-from habm.diagrams.layout import run_graphviz
 from habm.diagrams.networks import lone_executive_figure, network_figure
 from habm.diagrams.notation import visible
 from habm.diagrams.page import page
 from habm.diagrams.picture import POINTS_PER_INCH, Picture, to_dot
+from habm.diagrams.rendering import run_graphviz
 from habm.diagrams.subjects import Showable, subjects
 from habm.files import replacing
 from habm.formalism.specification import Executive
@@ -21,8 +21,8 @@ from habm.formalism.specification import Executive
 FORMATS = ("svg", "png", "pdf", "dot")
 
 # Graphviz cannot be interrupted, and its time grows steeply with the size of a graph.
-MOST_IN_PANEL = 1500  # boxes and arrows together
-MOST_IN_DIAGRAM = 10_000
+MOST_IN_PANEL = 5000  # boxes and arrows together
+MOST_IN_DIAGRAM = 15_000
 
 _DPI = 144
 _MOST_PIXELS, _LONGEST_SIDE = 50_000_000, 30_000  # 200 MB while painting; cairo stops at 32,767
@@ -105,7 +105,7 @@ def _check_size(figures: Sequence[Figure]) -> None:
     total = 0
     for figure in figures:
         for panel in figure.all_panels():
-            size = sum(map(len, (panel.nodes, panel.arrows, panel.inlets, panel.outlets)))
+            size = len(panel.nodes + panel.inlets + panel.outlets) + len(panel.arrows)
             total += size + 10  # its frame and titles
             if size > MOST_IN_PANEL:
                 raise ValueError(

@@ -12,6 +12,9 @@ from habm.formalism.terms import Term
 
 say = Phrases(PLAIN)
 
+MOST_INFLUENCES = 60  # more thin arrows than this would bury the pipes
+MOST_TRACEABLE = 15  # among more edges than this, each label also names its two ends
+
 
 def entity_figure(subject: Subject) -> Figure:
     kind = subject.kind
@@ -70,6 +73,7 @@ def _influence(kind: spec.Specification) -> str:
         any(flow.during is not None for flow in kind.flows.values())
         or any(mode.rates or name in read for name, mode in kind.modes.items())
     )  # fmt: skip
+    by_mode &= len(kind.modes) > 1
     by_reset = any(not felt.isdisjoint(edge.reset) for edge in kind.edges.values())
     return ", ".join(word for word, holds in [("mode", by_mode), ("Reset", by_reset)] if holds)
 
@@ -95,7 +99,7 @@ def _stocks_and_flows(kind: spec.Specification) -> Panel:
         nodes[flow.name] = valve
         pipe(flow.source, valve, flow.target, flow.rate)
     for (name, text), (term, modes) in _mode_rates(kind).items():
-        during = [Line(say.during(tuple(modes)), "note")]
+        during = [Line(say.during(tuple(modes)), "note")] if len(kind.modes) > 1 else []
         valve = panel.add("valve", Line(f"change of {name}", "name"), *during, Line(text))
         pipe(None, valve, name, term)
     for variable in kind.variables_of("input", "aux", "output"):
@@ -106,12 +110,14 @@ def _stocks_and_flows(kind: spec.Specification) -> Panel:
             "auxiliary" if variable.kind == "aux" else "signal", *lines
         )
         definitions[nodes[variable.name]] = variable.value
-    for node, definition in definitions.items():
-        for name, *inner in paths_read(definition):
-            if name not in nodes and name in kind.variables:
-                nodes[name] = panel.add("constant", Line(name))
-            if name in nodes and not inner:
-                panel.point(nodes[name], node, "influence")
+    reads = [(path[0], node) for node, term in definitions.items() for path in paths_read(term)]
+    reads = [(name, node) for name, node in reads if name in nodes or name in kind.variables]
+    if len(reads) > MOST_INFLUENCES:
+        panel.title += " (without arrows for what each formula reads)"
+        return panel
+    for name, node in reads:
+        # A param stands anew beside each formula that reads it, which saves long arrows.
+        panel.point(nodes.get(name) or panel.add("constant", Line(name)), node, "influence")
     return panel
 
 
@@ -150,13 +156,18 @@ def _transitions(subject: Subject) -> Panel:
         else:
             named = [part.value for part in terms.walk(initial) if isinstance(part, terms.Text)]
             possible = {modes[name]: "" for name in named if name in modes}
+            possible = possible or dict.fromkeys(modes.values(), "")
             choice = panel.add("label", Line(say.modes(initial)))
             panel.connect([start], choice, possible, "transition")
     for edge in kind.edges.values():
-        anywhere = [Line("in every mode", "note")] if modes and edge.source is None else []
-        card = panel.add("edge", Line(edge.name, "name"), *anywhere, *notes(edge.doc), *_rows(edge))
+        lines = [Line(edge.name, "name")]
+        if modes and edge.source is None:
+            lines.append(Line("in every mode", "note"))
+        elif edge.targets and len(kind.edges) > MOST_TRACEABLE:
+            lines.append(Line(f"{edge.source} → {say.names(edge.targets)}", "note"))
+        card = panel.add("edge", *lines, *notes(edge.doc), *_rows(edge))
         if edge.targets:
-            targets = {modes[mode]: chance for mode, chance in say.chances(edge).items()}
+            targets = {modes[mode]: p and f"p = {p}" for mode, p in say.chances(edge).items()}
             panel.connect([modes[edge.source]], card, targets, "transition")
         elif edge.source is not None:
             panel.point(modes[edge.source], card, "stay")

@@ -99,11 +99,12 @@ class _Writer:
                 sign = _RELATIONS[term.rel_op]
                 return _Written(self.notation.join(f" {sign} ", sides), _Level.RELATION)
             case terms.AllOf() | terms.AnyOf():
-                sign = "∧" if isinstance(term, terms.AllOf) else "∨"
+                sign = "and" if isinstance(term, terms.AllOf) else "or"
                 conditions = [self.text(part, _Level.RELATION) for part in parts]
                 return _Written(self.notation.join(f" {sign} ", conditions), _Level.LOGIC)
             case sympy.Not():
-                return _Written(self.fill("¬{}", self.text(parts[0], _Level.ATOM)), _Level.RELATION)
+                text = self.fill("not {}", self.text(parts[0], _Level.ATOM))
+                return _Written(text, _Level.RELATION)
             case terms.Indicator():
                 return _Written(self.notation.brackets(self.text(parts[0]), "[]"))
             case terms.Where():
@@ -149,7 +150,7 @@ class _Writer:
 
     def constant(self, value: float | str) -> _Written:
         if isinstance(value, str):
-            return _Written(self.notation.words('"' + value.replace('"', '\\"') + '"'))
+            return _Written(self.notation.words(f'"{value}"'))
         if value < 0:
             return _Written(self.minus + self.constant(-value).text, _Level.NEGATIVE)
         if value == math.inf:

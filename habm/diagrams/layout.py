@@ -10,18 +10,11 @@ import networkx as nx
 
 from habm.diagrams import styles
 from habm.diagrams.graph import Arrow, Node, Panel
-from habm.diagrams.picture import POINTS_PER_INCH, Mark, Picture, Stroke, rows
+from habm.diagrams.picture import POINTS_PER_INCH, Mark, Picture, Stroke, column, row, rows
+from habm.diagrams.rendering import run_graphviz
 
 PAGE_WIDTH = 760  # points; a panel is kept within this where it can be
-_LARGE = 80  # nodes in one connected graph, from which speed counts for more than polish
-
-
-def run_graphviz(dot: str, program: str, output: str) -> bytes:
-    import pygraphviz
-
-    graph = pygraphviz.AGraph(string=dot)
-    graph.has_layout = True
-    return bytes(graph.draw(format=output, prog=program))
+_LARGE = 300  # nodes and arrows, from which speed counts for more than polish
 
 
 def lone(node: Node) -> Picture:
@@ -34,20 +27,31 @@ def lay_out(panel: Panel, insides: Mapping[Node, Picture]) -> Picture:
     graph: nx.Graph[Node] = nx.Graph()
     graph.add_nodes_from(panel.nodes)
     graph.add_edges_from((arrow.tail, arrow.head) for arrow in panel.arrows)
-    backward = _backward(panel.arrows)
-    pieces = []
+    large = len(panel.nodes) + len(panel.arrows) >= _LARGE
+    backward = _toward_roots(panel, graph) if large else _backward(panel)
+    pieces: list[Picture] = []
+    loose: list[Picture] = []  # nodes that no arrow touches
     for members in nx.connected_components(graph):
         nodes = [node for node in panel.nodes if node in members]  # a set has no lasting order
         arrows = [arrow for arrow in panel.arrows if arrow.tail in members]
         piece = _place(nodes, arrows, insides, backward, "LR")
         # Pipes run across, as is the custom. Anything else may run down if that suits the page.
-        if panel.role != "continuous" and piece.width > PAGE_WIDTH and len(nodes) < _LARGE:
+        if panel.role != "continuous" and piece.width > PAGE_WIDTH and arrows:
             upright = _place(nodes, arrows, insides, backward, "TB")
             piece = min(piece, upright, key=_bulk)
-        pieces.append(piece)
-    area = sum((piece.width + 24) * (piece.height + 16) for piece in pieces)
+        (pieces if arrows else loose).append(piece)
+    return _pack(pieces, loose)
+
+
+def _pack(pieces: Sequence[Picture], loose: Sequence[Picture]) -> Picture:
+    """The loose nodes stay together, beside the rest or below it."""
+    area = sum((piece.width + 24) * (piece.height + 16) for piece in (*pieces, *loose))
     width = max(PAGE_WIDTH, math.sqrt(area), *(piece.width for piece in pieces))
-    return rows(pieces, width, 24 + 16j, centred=True)
+    joined, apart = (rows(group, width, 24 + 16j, centred=True) for group in (pieces, loose))
+    if not pieces or not loose:
+        return joined if pieces else apart
+    beside = row([joined, column(loose, 10, centred=True)], 28)
+    return min(column([joined, apart], 16, centred=True), beside, key=_bulk)
 
 
 def _bulk(picture: Picture) -> float:
@@ -55,12 +59,13 @@ def _bulk(picture: Picture) -> float:
     return max(picture.width, PAGE_WIDTH) ** 3 * picture.height
 
 
-def _backward(arrows: Sequence[Arrow]) -> set[Arrow]:
+def _backward(panel: Panel) -> set[Arrow]:
     """The arrows to lay out against the reading direction, so that no cycle is left.
 
     Left to Graphviz, the halves of a labelled arrow would be turned separately, and its label
     would lie beyond its ends and not between them.
     """
+    arrows = panel.arrows
     tails: dict[Node, list[Node]] = {}
     heads: dict[Node, list[Node]] = {}
     for arrow in arrows:
@@ -69,7 +74,9 @@ def _backward(arrows: Sequence[Arrow]) -> set[Arrow]:
         elif arrow.tail in tails and arrow.role != "influence":
             heads.setdefault(arrow.tail, []).append(arrow.head)
     order: nx.DiGraph[Node] = nx.DiGraph()
-    order.add_nodes_from(end for arrow in arrows for end in (arrow.tail, arrow.head))
+    order.add_nodes_from(panel.nodes)
+    governed = [node for node in panel.nodes if node.role in ("component", "population")]
+    order.add_edges_from((node, part) for node in panel.nodes if node.inside for part in governed)
     backward = set()
     for arrow in arrows:
         tail, head = arrow.tail, arrow.head
@@ -85,6 +92,19 @@ def _backward(arrows: Sequence[Arrow]) -> set[Arrow]:
     return backward
 
 
+def _toward_roots(panel: Panel, graph: "nx.Graph[Node]") -> set[Arrow]:
+    """The arrows to turn so that all lead away from the first node of their piece.
+
+    Then hardly any arrow spans several ranks, and those are what Graphviz spends its time on.
+    """
+    depths: dict[Node, tuple[int, int]] = {}
+    for root in panel.nodes:
+        if root not in depths:
+            for node, depth in nx.single_source_shortest_path_length(graph, root).items():
+                depths[node] = depth, len(depths)
+    return {arrow for arrow in panel.arrows if depths[arrow.head] < depths[arrow.tail]}
+
+
 def _place(
     nodes: Sequence[Node],
     arrows: Sequence[Arrow],
@@ -95,8 +115,9 @@ def _place(
     import graphviz
 
     dot = graphviz.Digraph(node_attr=styles.FONT, edge_attr=styles.FONT)
-    dot.attr(rankdir=direction, nodesep="0.22", ranksep="0.34")
-    if len(nodes) >= _LARGE:
+    roomy = any(arrow.role in ("message", "operation", "pipe") for arrow in arrows)
+    dot.attr(rankdir=direction, nodesep="0.22", ranksep="0.48" if roomy else "0.34")
+    if len(nodes) + len(arrows) >= _LARGE:
         dot.attr(nslimit="1", mclimit="0.2", splines="polyline")
     names = {node: f"n{number}" for number, node in enumerate(nodes)}
     for node in nodes:
@@ -117,7 +138,7 @@ def _place(
             attributes |= {"tailport": "e"} if first.role == "valve" else {"headport": "w"}
             attributes["weight"] = "20"
         elif frozenset((first, second)) in piped:  # arch over the pipe, not along it
-            attributes |= {"tailport": "n"} if first.role == "stock" else {"headport": "n"}
+            attributes |= {"tailport": "ne", "headport": "nw"}
         elif arrow.role != "influence":
             attributes["weight"] = "3"
         dot.edge(names[first], names[second], **attributes)

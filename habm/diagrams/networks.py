@@ -57,7 +57,10 @@ class _Structure:
         if component.size is None:
             lines.append(Line(f"one {what}"))
         else:
-            lines += [Line(f"many of {what}"), Line(f"{say.formula(component.size)} at the start")]
+            lines += [
+                Line(f"population of {what}"),
+                Line(f"{say.formula(component.size)} at the start"),
+            ]
         lines += [*map(Line, say.values(component.values)), *notes(component.doc)]
         return self.panel.add("population" if component.is_population else "component", *lines)
 
@@ -91,8 +94,10 @@ class _Structure:
         return [name for name, part in self.kind.components.items() if part.is_population]
 
     def add_coupling(self, coupling: spec.Coupling) -> None:
-        lines = [Line(coupling.name, "name"), Line(say.route(coupling))]
-        lines += [*map(Line, say.options(coupling)), *notes(coupling.doc)]
+        start, end = say.ends(coupling)
+        lines = [Line(coupling.name, "name"), *notes(coupling.doc)]
+        lines += [Line(start, heading="from"), Line(end, heading="to")]
+        lines += [Line(option, heading="") for option in say.options(coupling)]
         target = self.nodes[coupling.target[0]]
         if isinstance(coupling, spec.EventMap):
             self.join([self.nodes[coupling.source[0]]], lines, target, "message")

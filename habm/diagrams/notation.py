@@ -39,6 +39,9 @@ class Notation:
     def spell(self, phrase: str) -> str:
         return phrase
 
+    def strong(self, text: str) -> str:
+        return text
+
     def brackets(self, inside: str, pair: str = "()") -> str:
         return pair[0] + inside + pair[1]
 
@@ -62,19 +65,21 @@ class Notation:
 # MathJax shows commands within \text as they are typed, so these are all written outside it.
 _SPECIAL = {
     "\\": r"{\backslash}", "{": r"\{", "}": r"\}", "$": r"\$", "&": r"\&", "#": r"\#",
-    "%": r"\%", "_": r"\_", "^": r"\hat{\ }", "~": r"{\sim}", "<": "{<}", ">": "{>}", "|": "{|}",
+    "%": r"\%", "_": r"\_", "^": r"{}^\wedge ", "~": r"{\sim}", "<": "{<}", ">": "{>}", "|": "{|}",
+    "`": r"\grave{\ }",
 }  # fmt: skip
 _OPERATORS = {
     "+": "+", "−": "-", "·": r"\cdot", "/": "/", "=": "=", ":=": ":=", "≠": r"\neq", "<": "<",
-    ">": ">", "≤": r"\leq", "≥": r"\geq", "∧": r"\land", "∨": r"\lor", "→": r"\to",
+    ">": ">", "≤": r"\leq", "≥": r"\geq", "→": r"\to",
     "↦": r"\mapsto", "~": r"\sim",
 }  # fmt: skip
 _SYMBOLS = (
     _SPECIAL
     | {f" {sign} ": f" {command} " for sign, command in _OPERATORS.items()}
-    | {"−": "-", "¬": r"\lnot ", "∞": r"\infty ", "∅": r"\emptyset ", "…": r"\ldots "}
+    | {"−": "-", "∞": r"\infty ", "∅": r"\emptyset ", "…": r"\ldots "}
     | {"(": "(", ")": ")", ", ": r",\ "}
 )
+_UNBROKEN = 300  # the longest source for a fraction or sized brackets, which no line can break
 
 
 def _escape(text: str, commands: Mapping[str, str]) -> str:
@@ -102,8 +107,11 @@ class Latex(Notation):
     def spell(self, phrase: str) -> str:
         return _spell(phrase)
 
+    def strong(self, text: str) -> str:
+        return text.replace(r"\text{", r"\textbf{")
+
     def brackets(self, inside: str, pair: str = "()") -> str:
-        if r"\frac" in inside:
+        if r"\frac" in inside and len(inside) <= _UNBROKEN:
             return rf"\left{pair[0]}{inside}\right{pair[1]}"
         return super().brackets(inside, pair)  # a line can be broken within these
 
@@ -117,8 +125,8 @@ class Latex(Notation):
         return rf"\sqrt{{{inside}}}"
 
     def fraction(self, above: str, below: str) -> str | None:
-        # Nested fractions shrink out of sight, and a long one cannot be broken across lines.
-        if r"\frac" in above + below or len(above + below) > 300:
+        # Nested fractions shrink out of sight.
+        if r"\frac" in above + below or len(above + below) > _UNBROKEN:
             return None
         return rf"\frac{{{above}}}{{{below}}}"
 

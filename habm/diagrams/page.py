@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from habm.diagrams import styles
 from habm.diagrams.graph import ArrowRole, Figure, Line, Node, NodeRole, Panel
 from habm.diagrams.layout import PAGE_WIDTH, lay_out, lone
-from habm.diagrams.picture import Picture, column, row, rows
+from habm.diagrams.picture import Picture, column, row, rows, wrapped
 
+_LEAST_WIDTH = 520  # which the legend needs
 _PAD = 12  # between a border and what it holds
 _REACH = 24  # the least length of the arrow from a port to its panel
 _GAP = 30  # between panels, for the arrows that join them
@@ -34,24 +35,20 @@ _ARROWS: dict[ArrowRole, str] = {
     "signal": "continuous value",
     "operation": "change of structure",
 }
-_LABELS = [
-    Line("the events that take a transition", heading="Trans"),
-    Line("the messages that it sends", heading="Out"),
-    Line("the new values that it gives to variables", heading="Reset"),
-]
+_LABELS = "Trans: the events that take a transition.  Out: what it sends.  Reset: what it changes."
 
 
 def page(figures: Sequence[Figure]) -> Picture:
     frames = [_Frame(figure) for figure in figures]
     # The frames line up, unless one is so wide that the others would be mostly empty.
-    usual = [frame for frame in frames if frame.width < 1.5 * PAGE_WIDTH] or frames[:0]
-    width = max((frame.width for frame in usual), default=0)
+    usual = [frame for frame in frames if frame.width < 1.5 * PAGE_WIDTH]
+    width = max([_LEAST_WIDTH, *(frame.width for frame in usual)])
     left = max(frame.overhang[0] for frame in frames)
     result = Picture()
     for frame in frames:
         top = result.height + 22 if result.height else 0
         result.put(frame.paint(max(width, frame.width)), complex(left, top))
-    result.put(_legend(figures, max(width, 560)), complex(left, result.height + 16))
+    result.put(_legend(figures, width), complex(left, result.height + 16))
     return result
 
 
@@ -96,8 +93,9 @@ class _Frame:
     def __init__(self, figure: Figure) -> None:
         self.figure = figure
         self.sections = {panel.role: _Section(panel) for panel in figure.panels}
-        tables = rows(map(lone, figure.tables), PAGE_WIDTH, 32 + 8j)
-        self.heading = column([_text(*figure.heading), *[tables] * bool(figure.tables)], 8)
+        self.heading = [_text(*figure.heading)]
+        if figure.tables:
+            self.heading.append(column(map(lone, figure.tables), 6))
         self.overhang = [
             max((tag.width / 2 for s in self.sections.values() for _, tag in s.sides[n]), default=0)
             for n in (0, 1)
@@ -106,19 +104,23 @@ class _Frame:
         self.feeds_back = bool(figure.resets) and {"continuous", "discrete"} <= set(self.sections)
         self.lane = _LANE if self.feeds_back else 0
         widths = [s.width + self.lane * (role == "guard") for role, s in self.sections.items()]
-        self.width = max(self.heading.width + 2 * _PAD, max(widths, default=0) + sum(self.margins))
+        self.width: float = max(
+            max(widths, default=0) + sum(self.margins),
+            *(part.width + 2 * _PAD for part in self.heading),
+        )
 
     def paint(self, width: float) -> Picture:
         content = Picture()
-        content.put(self.heading, complex(_PAD, _PAD - 2))
+        content.put(rows(self.heading, width - 2 * _PAD, 36 + 8j), complex(_PAD, _PAD - 2))
         left, inner = self.margins[0], width - sum(self.margins)
+        gap = _GAP if self.feeds_back or "guard" in self.sections else _PAD
         top = content.height + 8
         spans = {}
         for role, section in self.sections.items():
             narrower = self.lane * (role == "guard")
             section.paint(content, complex(left, top), inner - narrower, [0, width])
             spans[role] = top, top + section.height
-            top += section.height + _GAP
+            top += section.height + gap
         if "guard" in spans:
             if "continuous" in spans:
                 _call(content, left + 30, spans["continuous"][1], spans["guard"][0], "values")
@@ -126,7 +128,7 @@ class _Frame:
         if self.feeds_back:
             x = left + inner - _LANE + 12
             _call(content, x, spans["discrete"][0], spans["continuous"][1], self.figure.resets)
-        picture = Picture(width, (top - _GAP if spans else content.height) + _PAD)
+        picture = Picture(width, (top - gap if spans else content.height) + _PAD)
         style = styles.EXECUTIVE_FRAME if self.figure.is_executive else styles.FRAME
         picture.rectangle(0, picture.size, style)
         picture.put(content, 0)
@@ -157,9 +159,9 @@ def _legend(figures: Sequence[Figure], width: float) -> Picture:
             symbol.arrow(6j, 38 + 6j, styles.ARROWS[kind])
             entries.append(row([symbol, _text(Line(meaning, "note"))], 4))
     if "edge" in nodes:
-        entries += [
-            row([_text(Line(str(n.heading))), _text(Line(n.text, "note"))], 4) for n in _LABELS
-        ]
+        entries.append(_text(Line(_LABELS, "note")))
     if not entries:
         return Picture()
-    return rows([_text(Line("Legend", "name")), *entries], width, 18 + 6j, centred=True)
+    title = _text(Line("Legend", "name"))
+    lines = wrapped(entries, width - title.width - 14, 18)
+    return row([title, column((row(line, 18) for line in lines), 5)], 14, centred=False)

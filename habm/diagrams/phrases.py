@@ -1,6 +1,6 @@
 """The wording of a specification's parts, which the formal definition and the diagrams share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -92,10 +92,10 @@ class Phrases:
         if None in sources:
             modes = self.fill("in every mode")
         else:
-            modes = self.fill("in {}", self.names(dict.fromkeys(map(str, sources))))
+            modes = self.within(list(dict.fromkeys(map(str, sources))))
         if event.name:
             return modes, self.occurrence(event), self.name(event.name)
-        caused = self.fill("the event of {}", self.names(edge.name for edge in edges))
+        caused = self.fill("event for {}", self.names(edge.name for edge in edges))
         return modes, self.occurrence(event), caused
 
     def send(self, send: spec.Send) -> str:
@@ -110,7 +110,8 @@ class Phrases:
             return self.fill("no links")
         if isinstance(graph, nx.Graph):
             kind = "a directed graph" if graph.is_directed() else "a graph"
-            return self.fill(f"{kind} (nodes: {len(graph):,}, links: {graph.number_of_edges():,})")
+            links = graph.number_of_edges()
+            return self.fill(f"{kind} of {links:,} link{'s' * (links != 1)}")
         return self.fill("a graph made by {}", self.name(_called(graph)))
 
     def operation(self, step: spec.Operation) -> str:
@@ -162,10 +163,10 @@ class Phrases:
             for mode, chance in edge.targets.items()
         }
 
-    def route(self, coupling: spec.Coupling) -> str:
+    def ends(self, coupling: spec.Coupling) -> tuple[str, str]:
         if isinstance(coupling, spec.EventMap):
-            return self.fill("{} → {}", self.name(*coupling.source), self.name(*coupling.target))
-        return self.fill("{} → {}", self.formula(coupling.source), self.name(*coupling.target))
+            return self.name(*coupling.source), self.name(*coupling.target)
+        return self.formula(coupling.source), self.name(*coupling.target)
 
     def options(self, coupling: spec.Coupling) -> list[str]:
         """What a coupling does besides passing on everything, at once and always."""
@@ -193,7 +194,10 @@ class Phrases:
         return options
 
     def during(self, modes: tuple[str, ...]) -> str:
-        return self.fill("only in {}", self.names(modes)) if modes else self.fill("in no mode")
+        return self.fill("only {}", self.within(modes)) if modes else self.fill("in no mode")
+
+    def within(self, modes: Sequence[str]) -> str:
+        return self.fill("in modes {}" if modes[1:] else "in mode {}", self.names(modes))
 
 
 def _called(function: object) -> str:

@@ -77,16 +77,21 @@ def column(pictures: Iterable[Picture], gap: float, centred: bool = False) -> Pi
     return result
 
 
-def rows(pictures: Iterable[Picture], width: float, gap: complex, centred: bool = False) -> Picture:
-    """Set pictures side by side like words, and begin a new row when one is full."""
+def wrapped(pictures: Iterable[Picture], width: float, gap: float) -> list[list[Picture]]:
+    """Deal pictures into lines like words, beginning a new line when one is full."""
     lines: list[list[Picture]] = []
-    used = width
+    used = 0.0
     for picture in pictures:
-        if used + picture.width > width:
+        if not lines or used + picture.width > width:
             lines.append([])
             used = 0
         lines[-1].append(picture)
-        used += picture.width + gap.real
+        used += picture.width + gap
+    return lines
+
+
+def rows(pictures: Iterable[Picture], width: float, gap: complex, centred: bool = False) -> Picture:
+    lines = wrapped(pictures, width, gap.real)
     return column((row(line, gap.real, centred) for line in lines), gap.imag, centred)
 
 

@@ -4,7 +4,7 @@ Colour only repeats what shape and line already say, so a diagram loses nothing 
 """
 
 import html
-import textwrap
+import itertools
 from collections.abc import Sequence
 
 from habm.diagrams.graph import ArrowRole, Line, Node, NodeRole
@@ -18,7 +18,14 @@ FONT = {"fontname": "Helvetica,Arial,sans-serif", "fontsize": "11", "fontcolor":
 
 MOST_LINES = 8  # into which one text is wrapped, before the rest gives way to "…"
 MOST_ROWS = 60  # of one box
-_WRAP = {"text": 88, "edge": 36, "label": 42}  # characters to a line; 28 for any other role
+_WRAP = {
+    "text": 88,
+    "edge": 44,
+    "label": 34,
+    "valve": 38,
+    "links": 20,
+}  # characters to a line; 30 for any other role
+_JOINTS = tuple(f" {joint} " for joint in "+ − / and or then else where with without plus".split())
 
 
 def box(fill: str, line: str, style: str = "filled", width: float = 1.2) -> Attributes:
@@ -33,7 +40,8 @@ def box(fill: str, line: str, style: str = "filled", width: float = 1.2) -> Attr
 
 NODES: dict[NodeRole, Attributes] = {
     "stock": box("#dceaf8", BLUE, width=1.8) | {"margin": "0.12,0.1"},
-    "valve": {"shape": "none", "margin": "0.02,0"},
+    "valve": box("white", "#c3d4e6", "filled,rounded", 0.8)
+    | {"margin": "0.06,0.03", "width": "0.7"},
     "cloud": {"shape": "ellipse", "color": "transparent", "width": "0.5", "height": "0.34"},
     "auxiliary": box("white", RULE, "filled,rounded", 0.8),
     "constant": {"shape": "none", "margin": "0.02,0"},
@@ -46,7 +54,7 @@ NODES: dict[NodeRole, Attributes] = {
     "links": box("white", INK) | {"shape": "hexagon", "margin": "0,0"},
     "port": box("#fde9c4", AMBER),
     "signal": box("white", BLUE, "filled,rounded", 1.8),
-    "label": {"shape": "none", "margin": "0.02,0.01"},
+    "label": box("white", RULE, width=0.8) | {"margin": "0.05,0.03"},
     "text": {"shape": "none", "margin": "0,0"},
 }
 ARROWS: dict[ArrowRole, Attributes] = {
@@ -75,22 +83,40 @@ def node_attributes(node: Node) -> Attributes:
 
 
 def arrow_label(text: str) -> str:
-    return f"<{'<br/>'.join(_wrap(text, 20))}>"
+    return _table([_cell(_padded(" " + text, 24), "plain", "center")])
 
 
-def _wrap(text: str, width: int) -> list[str]:
-    text = visible(text[: 2 * width * MOST_LINES] + " …" * (len(text) > 2 * width * MOST_LINES))
-    # A name is split only if it is far longer than a line.
-    width = max(width, min(max(map(len, text.split()), default=0), 2 * width))
-    lines = textwrap.wrap(text, width, break_on_hyphens=False)
-    if len(lines) > MOST_LINES:
-        lines[MOST_LINES - 1 :] = [lines[MOST_LINES - 1] + " …"]
-    return [_escape(line) for line in lines] or [" "]
+def _wrap(text: str, width: int, indent: str = "") -> list[str]:
+    rest = visible(text)
+    lines: list[str] = []
+    while len(rest) > width and len(lines) < MOST_LINES:
+        end = _break(rest, width)
+        lines.append(rest[:end])
+        rest = rest[end:].lstrip()
+    if len(lines) == MOST_LINES and rest:
+        lines[-1] += " …"
+    elif rest:
+        lines.append(rest)
+    first, *others = lines or [" "]
+    return [_escape(first), *(indent + _escape(line) for line in others)]
+
+
+def _break(text: str, width: int) -> int:
+    """Where to end a line: late, but rather outside brackets and before an operator."""
+    head = text[: 2 * width]  # a name is split only if it is far longer than a line
+    depths = list(itertools.accumulate((c in "([") - (c in ")]") for c in head))
+    spaces = [at for at, character in enumerate(head) if character == " " and at]
+
+    def merit(at: int) -> float:
+        joint = text.startswith(_JOINTS, at) or text[at - 1] == ","
+        return at / width + 0.4 * joint - 0.4 * depths[at]
+
+    fitting = [at for at in spaces if at <= width]
+    return max(fitting, key=merit) if fitting else min(spaces, default=len(head))
 
 
 def _escape(text: str) -> str:
-    # Graphviz decodes entities twice, and expands \N and its like even within HTML.
-    return html.escape(text.replace("&", "&amp;").replace("\\", "\\\\"))
+    return html.escape(text.replace("\\", "\\\\"))  # Graphviz expands \N even within HTML
 
 
 def _cell(lines: Sequence[str], tone: str, align: str, span: int = 1) -> str:
@@ -109,10 +135,10 @@ def _label(node: Node) -> str:
     lines = list(node.lines)
     if len(lines) > MOST_ROWS:
         lines[MOST_ROWS:] = [Line(f"… and {len(lines) - MOST_ROWS:,} more lines", "note")]
-    width = _WRAP.get(node.role, 28)
+    width = _WRAP.get(node.role, 30)
     if node.role == "valve":
         return _table(_valve_rows(lines, width))
-    align = "left" if node.role in ("text", "edge") else "center"
+    align = "left" if node.role in ("text", "edge", "label") else "center"
     headings = any(line.heading for line in lines)
     remarks = any(line.remark for line in lines)
     rows = []
@@ -125,7 +151,7 @@ def _label(node: Node) -> str:
             row += _cell(_padded(line.text, 48), line.tone, align)
             row += _cell(_wrap(line.remark or "", 44), "heading", align)
         else:
-            row += _cell(_wrap(line.text, width), line.tone, align)
+            row += _cell(_wrap(line.text, width, indent="    "), line.tone, align)
         rows.append(row)
     return _table(rows)
 
