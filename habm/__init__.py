@@ -1,6 +1,7 @@
 """Hybrid simulation: one specification that is drawn, described and simulated."""
 
 from habm import random
+from habm.diagrams import describe, draw
 from habm.formalism.aggregates import count, largest, mean, pick, smallest, total
 from habm.formalism.entity import Entity, Network
 from habm.formalism.errors import ModelError

@@ -1,11 +1,12 @@
 """The figure of an entity: its stocks and flows, its Guard function and its transition graph."""
 
 import sympy
+from attrs import evolve
 
 from habm.diagrams.graph import Figure, Line, Node, Panel, notes
 from habm.diagrams.notation import PLAIN
 from habm.diagrams.phrases import Phrases
-from habm.diagrams.subjects import Subject, guard_function, has_modes, paths_read
+from habm.diagrams.subjects import Subject, edge_terms, guard_function, has_modes, paths_read
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.terms import Term
@@ -22,17 +23,25 @@ def entity_figure(subject: Subject) -> Figure:
     continuous.inlets, continuous.outlets = signals(kind, "input"), signals(kind, "output")
     discrete.inlets, discrete.outlets = ports(kind, "in"), ports(kind, "out")
     panels = [p for p in (continuous, guard, discrete) if p.nodes or p.inlets or p.outlets]
-    return Figure(heading("Entity", subject), _tables(kind), panels, _influence(kind))
+    return _figure(kind, heading("Entity", subject), panels)
 
 
 def executive_figure(subject: Subject) -> Figure:
     """The executive as it stands within its network, which holds the ports."""
     kind = subject.kind
     panels = [p for p in (_stocks_and_flows(kind), _guard(kind), _transitions(subject)) if p.nodes]
-    lines = [Line(f"Executive of {subject.title}", "name")]
-    if not any(edge.do or edge.action for edge in kind.edges.values()):
-        lines.append(Line("It adds and removes nothing.", "note"))
-    return Figure(lines, _tables(kind), panels, _influence(kind), is_executive=True)
+    couplings: list[spec.Coupling] = [*kind.event_maps.values(), *kind.signal_maps.values()]
+    switches = any(coupling.during is not None for coupling in couplings)
+    acts = switches or any(edge.do or edge.action for edge in kind.edges.values())
+    role = "It governs the structure." if acts else "It adds and removes nothing."
+    lines = [Line(f"Executive of {subject.title}", "name"), Line(role, "note")]
+    return evolve(_figure(kind, lines, panels), is_executive=True)
+
+
+def _figure(kind: spec.Specification, lines: list[Line], panels: list[Panel]) -> Figure:
+    continuous = {v.name for v in kind.variables_of("stock", "input", "aux", "output")}
+    reads = any(p[0] in continuous or p[0] in kind.flows for p in paths_read(*edge_terms(kind)))
+    return Figure(lines, _tables(kind), panels, _influence(kind), reads)
 
 
 def heading(what: str, subject: Subject) -> list[Line]:

@@ -1,6 +1,7 @@
 """Writes a term as a modeller would: in the order given, with only the brackets that it needs."""
 
 import math
+import re
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -157,6 +158,8 @@ class _Writer:
             return _Written(self.fill("∞"))
         # Python gives a float the fewest digits that tell it from every other.
         digits, _, exponent = str(abs(value)).removesuffix(".0").partition("e")
+        if isinstance(value, float) and re.fullmatch(r"[1-9]\d?0{6,}", digits):
+            digits, exponent = f"{int(digits[:2]) / 10:g}", f"{len(digits) - 1}"
         if exponent:
             return _Written(self.notation.scientific(digits, int(exponent)), _Level.PRODUCT)
         return _Written(digits)

@@ -74,6 +74,7 @@ class Figure:
     tables: Sequence[Node]
     panels: Sequence[Panel]
     resets: str = ""  # what the transitions do to the stocks and flows, if anything
+    reads: bool = False  # whether the transitions read the stocks and flows
     is_executive: bool = False
 
     def all_panels(self) -> Iterator[Panel]:

@@ -118,7 +118,7 @@ def _place(
     roomy = any(arrow.role in ("message", "operation", "pipe") for arrow in arrows)
     dot.attr(rankdir=direction, nodesep="0.22", ranksep="0.48" if roomy else "0.34")
     if len(nodes) + len(arrows) >= _LARGE:
-        dot.attr(nslimit="1", mclimit="0.2", splines="polyline")
+        dot.attr(nslimit="1", mclimit="0.2", splines="polyline", ranksep="1.2")
     names = {node: f"n{number}" for number, node in enumerate(nodes)}
     for node in nodes:
         attributes = styles.node_attributes(node)

@@ -113,7 +113,7 @@ class _Frame:
         content = Picture()
         content.put(rows(self.heading, width - 2 * _PAD, 36 + 8j), complex(_PAD, _PAD - 2))
         left, inner = self.margins[0], width - sum(self.margins)
-        gap = _GAP if self.feeds_back or "guard" in self.sections else _PAD
+        gap = _GAP if self.feeds_back or self.figure.reads or "guard" in self.sections else _PAD
         top = content.height + 8
         spans = {}
         for role, section in self.sections.items():
@@ -125,6 +125,8 @@ class _Frame:
             if "continuous" in spans:
                 _call(content, left + 30, spans["continuous"][1], spans["guard"][0], "values")
             _call(content, left + 30, spans["guard"][1], spans["discrete"][0], "events")
+        elif self.figure.reads:
+            _call(content, left + 30, spans["continuous"][1], spans["discrete"][0], "values")
         if self.feeds_back:
             x = left + inner - _LANE + 12
             _call(content, x, spans["discrete"][0], spans["continuous"][1], self.figure.resets)

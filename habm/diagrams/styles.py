@@ -41,20 +41,20 @@ def box(fill: str, line: str, style: str = "filled", width: float = 1.2) -> Attr
 NODES: dict[NodeRole, Attributes] = {
     "stock": box("#dceaf8", BLUE, width=1.8) | {"margin": "0.12,0.1"},
     "valve": box("white", "#c3d4e6", "filled,rounded", 0.8)
-    | {"margin": "0.06,0.03", "width": "0.7"},
+    | {"margin": "0.09,0.04", "width": "0.7"},
     "cloud": {"shape": "ellipse", "color": "transparent", "width": "0.5", "height": "0.34"},
     "auxiliary": box("white", RULE, "filled,rounded", 0.8),
     "constant": {"shape": "none", "margin": "0.02,0"},
     "start": box(INK, INK) | {"shape": "circle", "width": "0.15", "fixedsize": "true"},
     "mode": box("#fde9c4", AMBER, "filled,rounded", 1.6) | {"margin": "0.13,0.09"},
     "final": box("#fde9c4", AMBER, "filled,rounded") | {"margin": "0.1,0.06", "peripheries": "2"},
-    "edge": box("white", RULE, width=0.8) | {"margin": "0.05,0.03"},
+    "edge": box("white", RULE, width=0.8) | {"margin": "0.08,0.04"},
     "component": box("#e3efe0", INK, width=1.4) | {"margin": "0.16,0.1"},
     "population": box("#e3efe0", INK, width=1.4) | {"margin": "0.22,0.16"},
     "links": box("white", INK) | {"shape": "hexagon", "margin": "0,0"},
     "port": box("#fde9c4", AMBER),
     "signal": box("white", BLUE, "filled,rounded", 1.8),
-    "label": box("white", RULE, width=0.8) | {"margin": "0.05,0.03"},
+    "label": box("white", RULE, width=0.8) | {"margin": "0.08,0.04"},
     "text": {"shape": "none", "margin": "0,0"},
 }
 ARROWS: dict[ArrowRole, Attributes] = {
@@ -78,7 +78,7 @@ FRAME, EXECUTIVE_FRAME = box("white", INK, width=1.6), box("#f6f0f9", PLUM, widt
 
 
 def node_attributes(node: Node) -> Attributes:
-    size = {"width": "0", "height": "0", "margin": "0.07,0.04"}
+    size = {"width": "0", "height": "0", "margin": "0.09,0.04"}
     return size | NODES[node.role] | {"label": _label(node) if node.lines else ""}
 
 
@@ -109,7 +109,7 @@ def _break(text: str, width: int) -> int:
 
     def merit(at: int) -> float:
         joint = text.startswith(_JOINTS, at) or text[at - 1] == ","
-        return at / width + 0.4 * joint - 0.4 * depths[at]
+        return at / width + 0.6 * joint - 0.4 * depths[at]
 
     fitting = [at for at in spaces if at <= width]
     return max(fitting, key=merit) if fitting else min(spaces, default=len(head))

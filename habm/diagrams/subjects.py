@@ -12,6 +12,7 @@ from habm.formalism.entity import Model, specify
 from habm.formalism.terms import Path, Term
 
 Showable: TypeAlias = Model | spec.Executive
+Titles: TypeAlias = Mapping[spec.Specification, str]  # kinds that share a name are numbered
 
 
 @frozen
@@ -38,9 +39,6 @@ def subjects(model: Showable) -> list[Subject]:
                 number = f" ({namesakes[kind.name]})" if namesakes[kind.name] > 1 else ""
                 found.append(Subject(kind, kind.name + number, _first_mode(kind)))
     return found
-
-
-Titles: TypeAlias = Mapping[spec.Specification, str]
 
 
 def _first_mode(kind: spec.Specification) -> Term:
@@ -93,6 +91,10 @@ def body_terms(kind: spec.Specification) -> Iterator[Term]:
     yield from (flow.rate for flow in kind.flows.values())
     for mode in kind.modes.values():
         yield from (mode.invariant, *mode.rates.values())
+    yield from edge_terms(kind)
+
+
+def edge_terms(kind: spec.Specification) -> Iterator[Term]:
     for edge in kind.edges.values():
         yield from (edge.only_if, *edge.targets.values(), *edge.reset.values())
         for event in edge.events:

@@ -12,7 +12,7 @@ import matplotlib.image
 import pygraphviz
 import pytest
 
-from habm import After, Couple, Entity, Flow, Input, Mode, Network, Param, Stock, draw
+from habm import After, Couple, Entity, Flow, Input, Mode, Network, On, Param, Stock, Var, draw
 from habm.diagrams import diagram
 from habm.random import choice
 
@@ -46,7 +46,7 @@ def path(role, *names):
 def test_the_waiting_line_shows_the_whole_model(example):
     shown = boxes(draw(example("waiting_line", "Bank")).svg)
     for text in [
-        "Executive of Bank",
+        "Executive of Bank It governs the structure.",
         "arrive Trans at random, at rate arrival_rate Out – Reset – Do create 1 in customers",
         "customers population of Customer 0 at the start",
         "view from length(teller.line) to customers.crowd",
@@ -109,6 +109,20 @@ def test_a_configured_copy(example):
     assert ("transition", "start", "on") in arrows(kind(mode=kind.on))
     either = arrows(kind(mode=choice([kind.on, kind.off])))
     assert {head for _, tail, head in either if tail.startswith("choice")} == {"on", "off"}
+
+
+def test_the_arrows_between_panels_show_which_way_the_subsystems_act():
+    class Watched(Entity):
+        x, seen = Stock(0), Var(0)
+        look = On(After(1), reset={seen: x})
+
+    class Kicked(Entity):
+        x = Stock(0)
+        kick = On(After(1), reset={x: 1})
+
+    words = {"values", "events", "mode", "Reset"}
+    assert words & set(boxes(draw(Watched).svg)) == {"values"}
+    assert words & set(boxes(draw(Kicked).svg)) == {"Reset"}
 
 
 def test_an_empty_entity():
