@@ -203,6 +203,16 @@ class Specification(Element):
         return tuple(dict.fromkeys(waited + sampled))
 
     @cached_property
+    def flows_of(self) -> Mapping[str, list[tuple[str, int]]]:
+        """For each stock: its flows, each with 1 if it flows in and -1 if out."""
+        flows: dict[str, list[tuple[str, int]]] = {v.name: [] for v in self.variables_of("stock")}
+        for name, flow in self.flows.items():
+            for stock, sign in (flow.target, 1), (flow.source, -1):
+                if stock:
+                    flows[stock].append((name, sign))
+        return flows
+
+    @cached_property
     def extent(self) -> tuple[int, int]:
         """How deeply it nests, and how many components it has at all depths."""
         inner = [component.kind.extent for component in self.components.values()]

@@ -1,0 +1,73 @@
+"""The numbers that lowering, the kernel and the simulation agree on."""
+
+# Operations on values alone. Conditions are 1, 0, or NaN for undefined.
+ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER, MODULO, COPY = range(8)
+EXP, LOG, SQRT, SIN, COS, TAN, TANH, ABS, FLOOR, MINIMUM, MAXIMUM = range(8, 19)
+LESS, AT_MOST, EQUAL, AND, OR, NOT, SELECT = range(19, 26)
+
+# Further operations of a tape.
+LOAD, STOCK, NOW, FIELD, SENDER, SELF, INDEX, ORDINAL, ARGUMENT, STORE = range(26, 36)
+SKIP_UNLESS, ENTRY, LOOKUP, ALIVE, SCAN, PICK, CALL, COMPARE, COMPARE_TIME = range(36, 45)
+
+# Further operations of a series.
+LINEAR, SQUARE, GAP, SIGN, ANCHOR, KNOT, BLEND, SPREAD, SUM, LEAST = range(45, 55)
+
+# Draws. On a tape each is an operation of its own.
+(
+    UNIFORM, CHANCE, INTEGERS, EXPONENTIAL, NORMAL, LOGNORMAL, GAMMA, BETA, TRIANGULAR, WEIBULL,
+    PARETO, RAYLEIGH, LAPLACE, LOGISTIC, GUMBEL, CHISQUARE, STANDARD_T, POISSON, BINOMIAL,
+    GEOMETRIC, NEGATIVE_BINOMIAL,
+) = range(55, 76)  # fmt: skip
+
+# Aggregates. WINNER is a ref to the member with the least value, ANYONE one to a random member.
+COUNT, TOTAL, SMALLEST, WINNER, ANYONE = range(5)
+
+# Triggers. Those from GUARD on watch a condition. EXPOSURE is a hazard that varies continuously.
+# A MESSAGE is never armed: a message or a population's shared hazard sets it off.
+AFTER, EVERY, AT, RATE, MESSAGE, GUARD, BECOMES, EXPOSURE, FORBIDDEN, STOP = range(10)
+
+# Within one order of an instant.
+SAMPLES, TIMERS, MESSAGES, CONDITIONS = range(4)
+CLASSES = 4
+
+# What reads a cell: an aggregate, a trigger, or an island's flows or only its conditions.
+TALLY_READER, TRIGGER_READER, FLOW_READER, WATCH_READER = range(4)
+
+CREATE, DESTROY, DESTROY_WHERE, MOVE, LINK, UNLINK, REWIRE = range(7)  # the executive's operations
+SET_CELLS, POPULATE, CONNECT = range(3)  # the steps that set up an entity
+REST, PLUS, WITHOUT = range(3)  # changes to a queue
+
+# Continuous states: a stock, a hazard's integral, an opaque function's value, a sliding weight.
+LEVEL, INTEGRAL, CALLED, WEIGHT = range(4)
+
+AUTO, TAYLOR, RADAU, EULER, RK4 = range(5)
+
+# A threshold's cells, and the side that means sliding along it. MARK is how far from zero the gap
+# may be and still count as zero: positive for the step's end, negative for all along the step.
+SIDE, MARK, LEFT_WAS, RIGHT_WAS = range(4)
+THRESHOLD_CELLS = 4
+SLIDING = 2.0
+
+# What the kernel asks of Python.
+POLL, RUN_ACTION, CALL_FUNCTION, BUILD_LINKS, IMPLICIT_STEP = range(5)
+
+# Why `advance` returned.
+REACHED, BUFFERS_FULL, STOPPED, FAILED = range(4)
+
+(
+    NO_FAULT, HOST_ERROR, ZENO, BROKEN_INVARIANT, UNDEFINED, NEGATIVE_DELAY, NEGATIVE_HAZARD,
+    BAD_PERIOD, BLOW_UP, STALLED, BAD_CHANCES, BAD_COUNT, NOT_A_REF, NOT_A_MEMBER, EMPTY_QUEUE,
+    TOO_MANY_ENTITIES, OUT_OF_MEMORY, ENDLESS_FORWARDING, CHATTERING, TOO_MANY_SAMPLES,
+) = range(20)  # fmt: skip
+
+# Every value is a float. Refs and strings lie in ranges that no model's numbers reach:
+# a ref is NOBODY + REF_UNIT * (slot + SLOTS * generation), a string FIRST_STRING + STRING_UNIT * n.
+NOBODY = 2.0**900
+REF_UNIT = 2.0**848
+SLOTS = 2**25
+FIRST_STRING = 2.0**902
+STRING_UNIT = 2.0**870
+
+INSTANT = 1e-12  # times within this relative distance of an instant's first are that instant
+EPSILON = 2.0**-52
+ROUNDING = 4 * EPSILON  # two sides this close, relatively, differ by rounding alone

@@ -1,0 +1,205 @@
+"""Finding entities: by ref, by part, and among the members of populations."""
+
+from habm.kernel.codes import COUNT, NOBODY, REF_UNIT, SLOTS, TOTAL
+from habm.kernel.native import INFINITY, NULL, array, grown, inline, isnan
+from habm.kernel.program import Scope, Tally
+from habm.kernel.state import REMOVED, Entity, Group, World
+
+
+@inline
+def part_of(home: Entity, part: int) -> Entity:
+    return home.parts[part - 1] if part else home
+
+
+@inline
+def group_of(member: Entity) -> Group:
+    return member.outer.groups[member.role.scope.slot]
+
+
+@inline
+def enclosing(home: Entity, scope: Scope) -> Entity:
+    """The home itself, or the one around it, that is as deep as ``scope``."""
+    for _ in range(home.role.scope.depth - scope.depth):
+        home = home.outer
+    return home
+
+
+@inline
+def focus(world: World, home: Entity) -> None:
+    """Let tapes see this home and those around it."""
+    while home.outer:
+        world.homes[home.role.scope.number] = home
+        home = home.outer
+
+
+@inline
+def is_ref(value: float) -> bool:
+    return NOBODY <= value < 2 * NOBODY
+
+
+@inline
+def entity_at(world: World, ref: float) -> Entity:
+    """The living entity that a ref means, if any."""
+    if not NOBODY < ref < 2 * NOBODY:
+        return NULL
+    slot = int((ref - NOBODY) / REF_UNIT) & (SLOTS - 1)
+    if slot > world.slots_used:
+        return NULL
+    entity = world.entities[slot]
+    return entity if entity and entity.ref == ref and entity.life != REMOVED else NULL
+
+
+def is_within(entity: Entity, network: Entity) -> bool:
+    """Whether an entity is the network, or inside it at any depth."""
+    part = entity.role.part
+    home = entity.home
+    while home.role.scope.depth > network.role.scope.depth:
+        part = home.role.scope.owner
+        home = home.outer
+    return home is network.home and network.role.part <= part <= network.role.last_part
+
+
+def first_within(world: World, home: Entity, scope: Scope) -> Entity:
+    """The first instance of a scope that is, or is inside, a home."""
+    if home.role.scope is scope:
+        return home
+    inner = scope
+    while inner.outer is not home.role.scope:
+        inner = inner.outer
+    group = home.groups[inner.slot]
+    if group.is_shuffled and not world.is_observing:
+        tidy(world, group)
+    return search_group(world, group, 0, scope)
+
+
+def search_group(world: World, group: Group, start: int, scope: Scope) -> Entity:
+    for position in range(start, group.used):
+        member = group.members[position]
+        if member:
+            found = member if group.scope is scope else first_within(world, member, scope)
+            if found:
+                return found
+    return NULL
+
+
+def next_within(world: World, home: Entity, previous: Entity) -> Entity:
+    """The instance of the same scope that follows ``previous`` inside a home."""
+    scope = previous.role.scope
+    while previous is not home:
+        found = search_group(world, group_of(previous), previous.position + 1, scope)
+        if found:
+            return found
+        previous = previous.outer
+    return NULL
+
+
+@inline
+def no_share(kind: int) -> float:
+    """What a member that does not qualify adds to an aggregate."""
+    return 0.0 if kind == COUNT or kind == TOTAL else INFINITY
+
+
+@inline
+def combine(kind: int, a: float, b: float) -> float:
+    if kind == COUNT or kind == TOTAL:
+        return a + b
+    return b if b < a or isnan(b) else a
+
+
+@inline
+def has_tree(tally: Tally) -> bool:
+    return tally.kind != COUNT and not tally.via
+
+
+def add_member(world: World, group: Group, member: Entity) -> None:
+    if group.used == group.room:
+        tidy(world, group)
+    group.is_shuffled = group.is_shuffled or member.birth < group.youngest
+    group.youngest = max(group.youngest, member.birth)
+    member.position = group.used
+    group.members[group.used] = member
+    group.used += 1
+    group.living += 1
+
+
+def drop_member(world: World, group: Group, member: Entity) -> None:
+    group.members[member.position] = NULL
+    group.living -= 1
+    if 4 * group.living < group.used and group.used > 32:
+        tidy(world, group)  # so that going over the members, or picking one, meets few holes
+
+
+def tidy(world: World, group: Group) -> None:
+    """Close the holes, restore the order of creation, make room, and build the trees anew."""
+    members = group.members
+    count = 0
+    for position in range(group.used):
+        member = members[position]
+        members[position] = NULL
+        if member:
+            members[count] = member
+            count += 1
+    group.used = count
+    if group.is_shuffled:
+        sort_by_birth(members, count)
+        group.is_shuffled = False
+    for position in range(count):
+        members[position].position = position
+    group.room = 4
+    while 2 * group.room < 3 * count + 2:
+        group.room *= 2
+    if len(members) < group.room:
+        group.members = grown(world.memory, Entity, members, group.room)
+    for tally in group.scope.tallies:
+        if has_tree(tally):
+            plant_tree(world, group, tally)
+
+
+def sort_by_birth(members: list[Entity], count: int) -> None:
+    """Shell's sort, which is quick on the nearly sorted."""
+    gap = count
+    while gap > 1:
+        gap = max(1, gap * 5 // 11)
+        for position in range(gap, count):
+            member = members[position]
+            hole = position
+            while hole >= gap and members[hole - gap].birth > member.birth:
+                members[hole] = members[hole - gap]
+                hole -= gap
+            members[hole] = member
+
+
+def plant_tree(world: World, group: Group, tally: Tally) -> None:
+    """Node 1 is the root, the children of n are 2n and 2n + 1, and the leaves are the shares."""
+    leaves = group.room
+    tree = group.trees[tally.slot]
+    if len(tree) < 2 * leaves:
+        tree = grown(world.memory, float, tree, 2 * leaves)
+        group.trees[tally.slot] = tree
+    for position in range(leaves):
+        member = group.members[position]
+        tree[leaves + position] = member.cells[tally.share] if member else no_share(tally.kind)
+    for node in range(leaves - 1, 0, -1):
+        tree[node] = combine(tally.kind, tree[2 * node], tree[2 * node + 1])
+
+
+def fit_group(world: World, group: Group, scope: Scope) -> None:
+    group.scope = scope
+    if len(group.trees) < len(scope.tallies):
+        group.trees = array(world.memory, list[float], len(scope.tallies))
+
+
+def member_by_weight(group: Group, tally: Tally, share: float) -> Entity:
+    """The member at this share, between 0 and 1, of the way through the total of a tally."""
+    leaves = group.room
+    tree = group.trees[tally.slot]
+    if not leaves or not tree[1] > 0:
+        return NULL
+    rest = share * tree[1]
+    node = 1
+    while node < leaves:
+        node *= 2
+        if rest >= tree[node] and tree[node + 1] > 0:
+            rest -= tree[node]
+            node += 1
+    return group.members[node - leaves]

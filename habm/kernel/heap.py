@@ -1,0 +1,103 @@
+"""A binary heap whose entries know their place, so that each can be moved or taken out."""
+
+from habm.kernel.native import NULL, grown, inline, new
+from habm.kernel.state import Entry, Heap, World
+
+
+@inline
+def take_entry(world: World) -> Entry:
+    entry = world.spare_entries
+    if not entry:
+        return new(world.memory, Entry)
+    world.spare_entries = entry.next
+    return entry
+
+
+@inline
+def release_entry(world: World, entry: Entry) -> None:
+    entry.trigger = NULL
+    entry.message = NULL
+    entry.queue = NULL
+    entry.next = world.spare_entries
+    world.spare_entries = entry
+
+
+def wins_tie(a: Entry, b: Entry) -> bool:
+    """For triggers: members as created, and otherwise the order of the tree. Else first come."""
+    if not a.trigger or not b.trigger:
+        return a.sequence < b.sequence
+    x = a.entity.home
+    y = b.entity.home
+    while x.role.scope.depth > y.role.scope.depth:
+        x = x.outer
+    while y.role.scope.depth > x.role.scope.depth:
+        y = y.outer
+    while x.outer is not y.outer:
+        x = x.outer
+        y = y.outer
+    if x is not y and x.role is y.role:
+        return x.birth < y.birth
+    return a.choice.rank < b.choice.rank
+
+
+@inline
+def goes_before(heap: Heap, key: float, entry: Entry, other_key: float, other: Entry) -> bool:
+    return key < other_key or (key == other_key and heap.breaks_ties and wins_tie(entry, other))
+
+
+def settle_entry(heap: Heap, entry: Entry, key: float, hole: int) -> None:
+    """Put an entry where it belongs, starting from an empty position."""
+    keys = heap.keys
+    entries = heap.entries
+    start = hole
+    while hole > 0:
+        parent = (hole - 1) >> 1
+        if not goes_before(heap, key, entry, keys[parent], entries[parent]):
+            break
+        keys[hole] = keys[parent]
+        entries[hole] = entries[parent]
+        entries[hole].position = hole
+        hole = parent
+    if hole == start:
+        count = heap.count
+        child = 2 * hole + 1
+        while child < count:
+            if child + 1 < count:
+                if keys[child + 1] == keys[child]:
+                    child += heap.breaks_ties and wins_tie(entries[child + 1], entries[child])
+                else:
+                    child += keys[child + 1] < keys[child]
+            if not goes_before(heap, keys[child], entries[child], key, entry):
+                break
+            keys[hole] = keys[child]
+            entries[hole] = entries[child]
+            entries[hole].position = hole
+            hole = child
+            child = 2 * hole + 1
+    keys[hole] = key
+    entries[hole] = entry
+    entry.position = hole
+
+
+@inline
+def withdraw(entry: Entry) -> None:
+    """Take an entry out of its heap, if it is in one."""
+    heap = entry.heap
+    if heap:
+        entry.heap = NULL
+        heap.count -= 1
+        if entry.position < heap.count:
+            settle_entry(heap, heap.entries[heap.count], heap.keys[heap.count], entry.position)
+
+
+def place(world: World, heap: Heap, entry: Entry, key: float) -> None:
+    """Put an entry in a heap, or move it there."""
+    if entry.heap is not heap:
+        withdraw(entry)
+        if heap.count == len(heap.keys):
+            heap.keys = grown(world.memory, float, heap.keys, 2 * heap.count + 2)
+            heap.entries = grown(world.memory, Entry, heap.entries, 2 * heap.count + 2)
+        entry.heap = heap
+        entry.position = heap.count
+        heap.count += 1
+    settle_entry(heap, entry, key, entry.position)

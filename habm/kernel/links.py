@@ -1,0 +1,114 @@
+"""Links between the members of a population. Each member lists its neighbours, oldest first."""
+
+from habm.kernel.basics import account
+from habm.kernel.changes import adjust_neighbourhood, assign
+from habm.kernel.codes import COUNT
+from habm.kernel.family import tidy
+from habm.kernel.native import NAN, grown, inline
+from habm.kernel.program import LinkSet
+from habm.kernel.state import Entity, Group, Neighbours, World
+
+
+def place_among(near: Neighbours, member: Entity) -> int:
+    low = 0
+    high = near.count
+    while low < high:
+        middle = (low + high) >> 1
+        if near.members[middle].birth < member.birth:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+def is_among(near: Neighbours, member: Entity) -> bool:
+    position = place_among(near, member)
+    return position < near.count and near.members[position] is member
+
+
+@inline
+def add_last(world: World, near: Neighbours, member: Entity) -> None:
+    if near.count == len(near.members):
+        near.members = grown(world.memory, Entity, near.members, 2 * near.count + 2)
+    near.members[near.count] = member
+    near.count += 1
+
+
+def set_among(world: World, near: Neighbours, member: Entity, is_linked: bool) -> None:
+    position = place_among(near, member)
+    if is_linked:
+        add_last(world, near, member)
+        for later in range(near.count - 1, position, -1):
+            near.members[later] = near.members[later - 1]
+        near.members[position] = member
+    else:
+        near.count -= 1
+        for later in range(position, near.count):
+            near.members[later] = near.members[later + 1]
+
+
+def announce(world: World, home: Entity, links: LinkSet) -> None:
+    world.novelty += 1
+    assign(world, home, links.version, home.cells[links.version] + 1)
+
+
+def set_link(world: World, links: LinkSet, a: Entity, b: Entity, is_linked: bool) -> None:
+    if is_among(a.neighbours[links.outgoing], b) == is_linked:
+        return
+    announce(world, a.outer, links)
+    is_mutual = links.outgoing == links.incoming
+    set_among(world, a.neighbours[links.outgoing], b, is_linked)
+    if a is not b or not is_mutual:
+        set_among(world, b.neighbours[links.incoming], a, is_linked)
+    for tally in links.scope.tallies:
+        if tally.via is links:
+            sign = NAN if tally.kind != COUNT else 1.0 if is_linked else -1.0
+            adjust_neighbourhood(world, a, tally, sign * b.cells[tally.share])
+            if is_mutual and a is not b:
+                adjust_neighbourhood(world, b, tally, sign * a.cells[tally.share])
+
+
+def cut_links(world: World, member: Entity) -> None:
+    for links in member.role.scope.link_sets:
+        near = member.neighbours[links.outgoing]
+        while near.count:
+            set_link(world, links, member, near.members[near.count - 1], False)
+        near = member.neighbours[links.incoming]
+        while near.count:
+            set_link(world, links, near.members[near.count - 1], member, False)
+
+
+def replace_links(world: World, home: Entity, links: LinkSet) -> None:
+    """`exchange` holds each living member's number of neighbours, and then all their numbers."""
+    group = home.groups[links.scope.slot]
+    announce(world, home, links)
+    tidy(world, group)
+    graph = world.exchange.values
+    for position in range(group.used):
+        member = group.members[position]
+        member.neighbours[links.outgoing].count = 0
+        near = member.neighbours[links.incoming]
+        near.count = 0
+        if len(near.members) < graph[position]:
+            near.members = grown(world.memory, Entity, near.members, int(graph[position]))
+    cursor = group.used
+    for position in range(group.used):  # going through the sources in order sorts each list
+        for _ in range(int(graph[position])):
+            target = group.members[int(graph[cursor])]
+            add_last(world, target.neighbours[links.incoming], group.members[position])
+            cursor += 1
+    if links.incoming != links.outgoing:
+        mirror_links(world, group, links)
+    for tally in links.scope.tallies:
+        if tally.via is links:
+            for position in range(group.used):
+                adjust_neighbourhood(world, group.members[position], tally, NAN)
+    account(world, cursor)
+
+
+def mirror_links(world: World, group: Group, links: LinkSet) -> None:
+    for position in range(group.used):
+        target = group.members[position]
+        sources = target.neighbours[links.incoming]
+        for k in range(sources.count):
+            add_last(world, sources.members[k].neighbours[links.outgoing], target)

@@ -1,0 +1,218 @@
+"""The loop: from instant to instant, and within each from transition to transition."""
+
+from habm.kernel import codes
+from habm.kernel.agenda import await_turn, cancel, is_active, make_due, ring_now
+from habm.kernel.basics import account, fail
+from habm.kernel.draws import unit
+from habm.kernel.family import entity_at, focus, member_by_weight, part_of
+from habm.kernel.heap import place, release_entry, withdraw
+from habm.kernel.islands import arrive, enlist, plan_all, touch
+from habm.kernel.messages import JOINING, reach, release_message
+from habm.kernel.native import INFINITY, NULL, inline, isnan
+from habm.kernel.program import Choice, Trigger
+from habm.kernel.recording import record_jump, take_samples
+from habm.kernel.state import RUNNING, Entity, Entry, Message, World
+from habm.kernel.tapes import evaluate
+from habm.kernel.transitions import fire
+from habm.kernel.triggers import renew, settle, spend
+
+
+def run_until(world: World, until: float, transitions: int) -> int:
+    """Run to ``until``, or to the end of the instant in which that many transitions have fired."""
+    while not world.fault and not world.is_full:
+        if world.is_open:
+            finish_instant(world)
+            continue
+        if world.is_stopped or world.transitions >= transitions:
+            take_samples(world, INFINITY, world.now)
+            return codes.BUFFERS_FULL if world.is_full else codes.STOPPED
+        time = world.future.keys[0] if world.future.count else INFINITY
+        if world.next_sample * world.interval < time and min(time, until) < INFINITY:
+            take_samples(world, time, until)
+        if world.is_full or world.fault:
+            break
+        if time > until + codes.INSTANT * until or time == INFINITY:
+            return codes.REACHED
+        open_instant(world, time, world.future.entries[0].fine)
+    return codes.FAILED if world.fault else codes.BUFFERS_FULL
+
+
+@inline
+def open_instant(world: World, time: float, fine: float) -> None:
+    world.now = time
+    world.fine = fine
+    world.instant += 1
+    world.instant_end = time + codes.INSTANT * time
+    world.is_open = True
+    world.is_suspect = False
+    world.tie_count = 0
+    collect_due(world)
+
+
+def collect_due(world: World) -> None:
+    """All islands that are due arrive before any is read, so that each is at its own root."""
+    future = world.future
+    arrived = world.arrived
+    world.carry = world.fine
+    while future.count and future.keys[0] <= world.instant_end:
+        entry = future.entries[0]
+        if entry.island:
+            withdraw(entry)
+            arrive(world, entry.island)
+            enlist(world, arrived, entry.island)
+        elif entry.message:
+            place(world, world.agenda, entry, JOINING)
+        else:
+            make_due(world, entry)
+    if arrived.count:
+        for position in range(arrived.count):
+            touch(world, arrived.items[position], False)
+        arrived.count = 0
+        settle(world)
+
+
+def finish_instant(world: World) -> None:
+    agenda = world.agenda
+    while not world.fault and not world.is_full:
+        account(world, 8)
+        entry: Entry = agenda.entries[0] if agenda.count else NULL
+        if world.jump_budget > 0 and not world.is_jumping and (entry or world.mail_count):
+            record_jump(world)
+        if entry and entry.message:
+            join_mail(world, entry)
+            continue
+        message: Message = NULL
+        if world.mail_count:
+            message = next_message(world, entry.choice.level if entry else -1)
+        if message:
+            deliver(world, message)
+        elif entry:
+            take_turn(world, entry)
+        else:
+            plan_all(world)
+            if not has_more_to_come(world) and not agenda.count:
+                world.is_open = False
+                if world.is_jumping:
+                    record_jump(world)
+                return
+            collect_due(world)
+
+
+@inline
+def has_more_to_come(world: World) -> bool:
+    return world.future.count > 0 and world.future.keys[0] <= world.instant_end
+
+
+@inline
+def next_message(world: World, level: int) -> Message:
+    """The first message of the lowest order, unless something at this level goes before it."""
+    order = 0
+    while not world.mail[order].first:
+        order += 1
+    if 0 <= level < order * codes.CLASSES + codes.MESSAGES:
+        return NULL
+    message = world.mail[order].first
+    world.mail[order].first = message.next
+    world.mail_count -= 1
+    return message
+
+
+def join_mail(world: World, entry: Entry) -> None:
+    message = entry.message
+    withdraw(entry)
+    release_entry(world, entry)
+    receiver = entity_at(world, message.receiver)
+    port = message.port
+    if receiver:
+        message.port = receiver.role.ports[port.slot]  # it may have moved since
+    else:
+        release_message(world, message)
+    if not receiver or not reach(world, receiver, message, 0):
+        port.dropped += 1
+
+
+@inline
+def is_allowed(world: World, entity: Entity, choice: Choice, message: Message) -> bool:
+    if not choice.only_if:
+        return True
+    focus(world, entity.home)
+    world.drawing = entity
+    world.message = message
+    truth = evaluate(world, choice.only_if)
+    if isnan(truth):
+        fail(world, codes.UNDEFINED, entity, choice.edge.label, truth)
+    return truth == 1
+
+
+@inline
+def deliver(world: World, message: Message) -> None:
+    entity = entity_at(world, message.receiver)
+    port = entity.role.ports[message.port.slot] if entity else message.port
+    choice: Choice = NULL
+    if entity and entity.life == RUNNING and port.trigger:
+        choice = port.trigger.choices[entity.mode]
+    is_taken = len(port.routes) > 0
+    world.carry = world.fine
+    is_spent = False
+    while choice and entity.life == RUNNING:
+        if choice.edge.sample or (not is_spent and is_allowed(world, entity, choice, message)):
+            fire(world, entity, choice.edge, message)
+            settle(world)
+            is_taken = True
+            is_spent = is_spent or not choice.edge.sample
+        choice = choice.next
+    port.dropped += not is_taken
+    release_message(world, message)
+
+
+@inline
+def take_turn(world: World, alarm: Entry) -> None:
+    """Offer a trigger to its next edge. If that will not have it, the one after awaits its turn."""
+    entity = alarm.entity
+    trigger = alarm.trigger
+    choice = alarm.choice
+    if alarm.fault or trigger.kind >= codes.FORBIDDEN:
+        conclude(world, entity, trigger, alarm.fault or trigger.fault)
+        return
+    if alarm.mode != entity.mode and not alarm.is_spent:
+        make_due(world, alarm)
+        return
+    world.carry = (alarm.time - world.now) + alarm.fine
+    if trigger.delegate:
+        pass_to_member(world, entity, trigger)
+        return
+    edge = choice.edge
+    is_taken = is_allowed(world, entity, choice, NULL)
+    alarm.is_spent = alarm.is_spent or (is_taken and not edge.sample)
+    following = choice.next
+    while following and alarm.is_spent and not following.edge.sample:
+        following = following.next
+    if following:
+        await_turn(world, alarm, following)
+    else:
+        spend(world, entity, trigger)
+    has_entered = is_taken and fire(world, entity, edge, NULL)
+    if not following and (trigger.always or not has_entered):
+        renew(world, entity, trigger)
+    settle(world)
+
+
+def conclude(world: World, entity: Entity, trigger: Trigger, fault: int) -> None:
+    """The instant's transitions are done, and this still holds."""
+    if fault:
+        fail(world, fault, entity, trigger.label, 0.0)
+    else:
+        world.is_stopped = True
+        cancel(world, entity, trigger)
+
+
+def pass_to_member(world: World, entity: Entity, trigger: Trigger) -> None:
+    """A population's shared hazard has struck. It falls on one member, by weight."""
+    group = entity.home.groups[trigger.channel.scope.slot]
+    world.drawing = group.dice
+    member = member_by_weight(group, trigger.channel, unit(world))
+    spend(world, entity, trigger)
+    renew(world, entity, trigger)
+    if member and is_active(part_of(member, trigger.delegate.role.part), trigger.delegate):
+        ring_now(world, part_of(member, trigger.delegate.role.part), trigger.delegate)
+    settle(world)

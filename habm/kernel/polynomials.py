@@ -1,0 +1,173 @@
+"""Polynomials in the time since a step began, and the first point at which one reaches zero."""
+
+from habm.kernel.codes import EPSILON
+from habm.kernel.native import INFINITY, divide, inline
+from habm.kernel.state import World
+
+NOISE = 8 * EPSILON  # the rounding in a polynomial's value, relative to the sum of its terms
+FINEST = 1e-14  # an interval this short, relative to its place, is not divided further
+
+
+@inline
+def value_at(c: list[float], first: int, degree: int, t: float) -> float:
+    value = c[first + degree]
+    for k in range(degree - 1, -1, -1):
+        value = value * t + c[first + k]
+    return value
+
+
+@inline
+def slope_at(c: list[float], first: int, degree: int, t: float) -> float:
+    slope = 0.0
+    for k in range(degree, 0, -1):
+        slope = slope * t + k * c[first + k]
+    return slope
+
+
+def bend_at(c: list[float], degree: int, t: float) -> float:
+    bend = 0.0
+    for k in range(degree, 1, -1):
+        bend = bend * t + k * (k - 1) * c[k]
+    return bend
+
+
+def size_at(c: list[float], degree: int, t: float) -> float:
+    """The sum of the sizes of the terms."""
+    size = 0.0
+    for k in range(degree, -1, -1):
+        size = size * t + abs(c[k])
+    return size
+
+
+@inline
+def raised(t: float, exponent: int) -> float:
+    result = 1.0
+    while exponent:
+        if exponent & 1:
+            result *= t
+        t *= t
+        exponent >>= 1
+    return result
+
+
+def shift(c: list[float], first: int, degree: int, t: float) -> None:
+    """Move the origin to t. The new constant is `value_at`, bit for bit."""
+    for done in range(degree):
+        for k in range(first + degree - 1, first + done - 1, -1):
+            c[k] = c[k + 1] * t + c[k]
+
+
+def refine(c: list[float], degree: int, low: float, high: float) -> float:
+    """The root where the polynomial falls from above zero at ``low``: Newton's, in a bracket."""
+    t = low
+    for _ in range(100):
+        value = c[degree]
+        slope = 0.0
+        for k in range(degree - 1, -1, -1):
+            slope = slope * t + value
+            value = value * t + c[k]
+        if value == 0:
+            break
+        if value > 0:
+            low = t
+        else:
+            high = t
+        following = t - divide(value, slope)
+        if not low <= following <= high:
+            following = 0.5 * (low + high)
+        if abs(following - t) <= 2 * EPSILON * t or following == low or following == high:
+            return following
+        t = following
+    return t
+
+
+def nearest_turn(c: list[float], degree: int, t: float, margin: float, end: float) -> float:
+    """If the polynomial only grazes zero near t, the place where it turns; else t.
+
+    Rounding splits a double root in two that lie some 1e-8 apart, but hardly moves the turn.
+    """
+    for _ in range(3):
+        slope = slope_at(c, 0, degree, t)
+        bend = bend_at(c, degree, t)
+        if not slope * slope < 4 * bend * margin or not 0 < t - slope / bend <= end:
+            break
+        t -= slope / bend
+    return t
+
+
+def bernstein(world: World, degree: int, start: float, width: float) -> None:
+    """`world.hull` becomes the Bernstein coefficients of `world.poly` over an interval."""
+    b = world.hull
+    for k in range(degree + 1):
+        b[k] = world.poly[k]
+    if start > 0:
+        shift(b, 0, degree, start)
+    factor = 1.0
+    for k in range(1, degree + 1):
+        factor *= width * k / (degree + 1 - k)
+        b[k] = b[k] * factor if b[k] else 0.0
+    for done in range(1, degree + 1):
+        for k in range(degree, done - 1, -1):
+            b[k] += b[k - 1]
+
+
+def first_root(world: World, degree: int, end: float, scale: float, tail: float) -> float:
+    """The first time up to ``end`` at which `world.poly`, which starts above zero, meets it.
+
+    Coming within its error of zero counts. That error is the rounding of terms that add up to a
+    value near ``scale``, plus ``tail * t ** degree``. A negative scale asks for true crossings only.
+    """
+    c = world.poly
+    fall = 0.0  # how far the terms can take it down,
+    wobble = 0.0  # and how far those after the linear one can change its slope
+    size = 0.0
+    for k in range(degree, 1, -1):
+        fall = (fall + max(-c[k], 0.0)) * end
+        wobble = (wobble + k * abs(c[k])) * end
+        size = (size + abs(c[k])) * end
+    slope = c[1] if degree else 0.0
+    noise = NOISE * (scale + c[0] + (size + abs(slope)) * end) if scale >= 0 else 0.0
+    margin = noise + tail * raised(end, degree) if tail else noise
+    if c[0] - (fall + max(-slope, 0.0)) * end > margin or slope >= wobble:
+        return INFINITY
+    if -slope > 2 * wobble and value_at(c, 0, degree, end) < -margin:
+        return refine(c, degree, 0.0, end)
+    return isolate(world, degree, end, scale, tail)
+
+
+def isolate(world: World, degree: int, end: float, scale: float, tail: float) -> float:
+    """March along intervals on which the Bernstein coefficients show no root, or just one.
+
+    The polynomial lies within their range, and is monotone if they are.
+    """
+    c = world.poly
+    b = world.hull
+    start = 0.0
+    width = end
+    is_close = False  # it has come down to within its error of zero
+    margin = 0.0
+    while start < end:
+        stop = min(start + width, end)
+        bernstein(world, degree, start, stop - start)
+        if scale >= 0:
+            margin = NOISE * (scale + size_at(c, degree, stop))
+            margin += tail * raised(stop, degree) if tail else 0.0
+        lowest = b[0]
+        rises = False
+        falls = False
+        for k in range(degree):
+            lowest = min(lowest, b[k + 1])
+            rises = rises or b[k + 1] > b[k]
+            falls = falls or b[k + 1] < b[k]
+        if lowest <= margin and rises and falls and width > FINEST * stop and width > 1e-300:
+            width *= 0.5
+            continue
+        if b[degree] < b[0] and b[degree] <= 0:
+            root = refine(c, degree, start, stop) if b[0] > 0 else start
+            return nearest_turn(c, degree, root, margin, end) if root > 0 else root
+        if is_close and not b[degree] < b[0]:
+            return nearest_turn(c, degree, start, margin, end)
+        is_close = b[degree] < b[0] and b[degree] <= margin
+        start = stop
+        width *= 2
+    return end if is_close else INFINITY

@@ -1,0 +1,170 @@
+"""Finds which side of each threshold an island is on, at this instant and just after it."""
+
+from habm.kernel.arithmetic import sign_of
+from habm.kernel.codes import CHATTERING, EULER, INSTANT, SIDE, SLIDING
+from habm.kernel.layers import cells_in_lane, home_in_lane, load_values
+from habm.kernel.native import INFINITY, NAN, isfinite, isnan
+from habm.kernel.polynomials import NOISE, raised
+from habm.kernel.program import System, Threshold
+from habm.kernel.sliding import expand, find_weights, gather_sliding, weight_of
+from habm.kernel.state import Entity, World
+from habm.kernel.values import AFTER, AT, FIRST, compute_values
+
+TRIED_ABOVE, TRIED_BELOW = 1, 2
+WEIGHT_SLACK = 1e-11  # a sliding weight may stray this far past 0 or 1 by rounding
+
+
+def note_trouble(world: World, fault: int, entity: Entity, label: int) -> None:
+    island = world.island
+    if not island.trouble:
+        island.trouble = fault
+        island.trouble_entity = entity
+        island.trouble_label = label
+
+
+def find_sides(world: World, system: System) -> None:
+    """Leaves order 0 as it is just after the instant, and each watch's `was` as it is at it."""
+    world.slide.count = 0
+    system.order = 0
+    load_values(world, system, 0.0, 0)
+    compute_values(world, system.values, FIRST)
+    keep_watches(system)
+    if not world.zeros:
+        return
+    choose_sides(world, system)
+    if system.has_weights and len(system.watches):  # a sliding flow has its mixed value at once
+        compute_values(world, system.logic, AT)
+        keep_watches(system)
+        compute_values(world, system.logic, AFTER)
+
+
+def keep_watches(system: System) -> None:
+    for watch in system.watches:
+        work = watch.layer.work
+        lanes = watch.layer.lanes
+        for lane in range(lanes):
+            work[watch.was * lanes + lane] = work[watch.row * lanes + lane]
+
+
+def is_settled(world: World, threshold: Threshold) -> bool:
+    """Under Radau's interpolant, flows stay on the branches that it was computed for."""
+    return world.is_given and threshold.is_switch and world.island.shape.method < EULER
+
+
+def choose_sides(world: World, system: System) -> None:
+    """Give each zero gap a side that agrees with the motion that the side causes."""
+    rounds = 12 + 4 * world.zeros
+    is_outdated = system.has_weights or world.is_given
+    for threshold in system.thresholds:
+        layer = threshold.layer
+        for lane in range(layer.lanes):
+            layer.work[(threshold.side + 1) * layer.lanes + lane] = 0.0
+            is_zero = layer.work[threshold.gap * layer.lanes + lane] == 0
+            if is_zero and not is_settled(world, threshold):
+                cells_in_lane(world, layer, lane)[threshold.cell + SIDE] = 0.0
+    if is_outdated:
+        compute_values(world, system.logic, AFTER)
+    for _ in range(rounds):
+        gather_sliding(world, system)
+        if world.slide.count and not find_weights(world, system):
+            break
+        is_outdated = release_weights(world) or follow_motion(world, system)
+        compute_values(world, system.logic, AFTER)
+        if not is_outdated or world.fault:
+            return
+        system.order = 0
+    blame_chattering(world, system)
+
+
+def release_weights(world: World) -> bool:
+    """Where the mix would lie outside its two branches, the motion leaves the surface."""
+    slide = world.slide
+    is_released = False
+    for i in range(slide.count):
+        weight = weight_of(world, i, 0)
+        if abs(weight - 0.5) > 0.5 + WEIGHT_SLACK:
+            threshold = slide.thresholds[i]
+            cells = cells_in_lane(world, threshold.layer, slide.lanes[i])
+            cells[threshold.cell + SIDE] = sign_of(weight)
+            is_released = True
+    return is_released
+
+
+def follow_motion(world: World, system: System) -> bool:
+    """Move each zero gap to the side that it heads for. True if that may change the motion."""
+    is_outdated = False
+    top = system.degree if system.degree >= 0 and not world.slide.count else world.program.order
+    for is_deciding in range(2):  # the series must be long enough before any side changes
+        for threshold in system.thresholds:
+            layer = threshold.layer
+            for lane in range(layer.lanes):
+                cells = cells_in_lane(world, layer, lane)
+                side = cells[threshold.cell + SIDE]
+                if layer.work[threshold.gap * layer.lanes + lane] != 0 or side == SLIDING:
+                    continue
+                if is_settled(world, threshold):
+                    continue
+                if system.order == 0:
+                    expand(world, system, min(2, max(top, 1)))
+                heading = heading_of(world, system, threshold, lane, system.order >= top)
+                if isnan(heading):
+                    expand(world, system, top)
+                elif is_deciding and heading != side:
+                    cells[threshold.cell + SIDE] = next_side(world, threshold, lane, side, heading)
+                    changed = cells[threshold.cell + SIDE] != side
+                    is_outdated = is_outdated or (changed and threshold.is_switch)
+    return is_outdated
+
+
+def heading_of(
+    world: World, system: System, threshold: Threshold, lane: int, is_full: bool
+) -> float:
+    """The sign of a zero gap just after the instant; NaN if that takes more orders.
+
+    The first term that is not zero decides, unless the next one overturns it within the instant,
+    or before the gap has grown past rounding.
+    """
+    work = threshold.layer.work
+    lanes = threshold.layer.lanes
+    scale = abs(work[threshold.left * lanes + lane])
+    for k in range(1, system.order + 1):
+        term = work[(threshold.series + k) * lanes + lane]
+        if not isfinite(term):
+            return 0.0 if isnan(term) else sign_of(term)
+        if term == 0:
+            continue
+        if k == system.order:
+            return sign_of(term) if is_full else NAN
+        following = work[(threshold.series + k + 1) * lanes + lane]
+        if not 0 < -following * sign_of(term) < INFINITY:
+            return sign_of(term)
+        lasts = -term / following
+        if lasts > INSTANT * world.now and abs(term) * raised(lasts, k) > 4 * NOISE * scale:
+            return sign_of(term)
+    return 0.0 if is_full else NAN
+
+
+def next_side(world: World, threshold: Threshold, lane: int, side: float, heading: float) -> float:
+    """Try the side that the gap heads for, then the other. If both push back, it slides."""
+    layer = threshold.layer
+    position = (threshold.side + 1) * layer.lanes + lane
+    tried = int(layer.work[position]) | (
+        TRIED_ABOVE if side > 0 else TRIED_BELOW if side < 0 else 0
+    )
+    layer.work[position] = tried
+    if not threshold.can_jump or world.is_given:
+        # A kink's branches agree on the threshold, so if they differ in heading, that is rounding.
+        return side if tried == TRIED_ABOVE | TRIED_BELOW else heading
+    if tried == TRIED_ABOVE | TRIED_BELOW:
+        return SLIDING if threshold.weight else -side
+    return heading if side == 0 else -side
+
+
+def blame_chattering(world: World, system: System) -> None:
+    world.slide.count = 0
+    for threshold in system.thresholds:
+        layer = threshold.layer
+        for lane in range(layer.lanes):
+            if layer.work[(threshold.side + 1) * layer.lanes + lane] == TRIED_ABOVE | TRIED_BELOW:
+                note_trouble(world, CHATTERING, home_in_lane(world, layer, lane), threshold.label)
+    note_trouble(world, CHATTERING, world.island.home, world.island.shape.label)

@@ -1,0 +1,291 @@
+"""The records that make up a running simulation."""
+
+from __future__ import annotations
+
+from habm.kernel.native import EMPTY, NULL, Host, Memory, Small
+from habm.kernel.program import (
+    Choice,
+    Port,
+    Program,
+    QueueSlot,
+    Recording,
+    Role,
+    Scope,
+    Shape,
+    System,
+    Threshold,
+    Trigger,
+)  # fmt: skip
+
+# An entity's life. A BUILT one has its initial values, but no timers yet.
+REMOVED, BLANK, BUILT, RUNNING, HALTED = range(5)
+
+
+class Entity:
+    """The root, a member or a component. The first two are *homes*: instances of a scope."""
+
+    role: Role = NULL
+    home: Entity = NULL
+    cells: list[float] = EMPTY  # its home's
+    alarms: list[Entry] = EMPTY  # by trigger: what is scheduled or due
+    tickets: Entry = NULL  # its places in queues
+    ref: float = 0.0
+    stream: int = 0  # the state of its random numbers
+    mode: Small = 0
+    life: Small = 0
+    # Only a home uses the rest.
+    outer: Entity = NULL  # the enclosing home; once removed, the next in the pool
+    birth: int = 0  # counts all homes in order of creation
+    index: int = 0
+    position: Small = 0  # in its group
+    lane: Small = 0  # in the island at hand
+    parts: list[Entity] = EMPTY  # its components; part 0 is itself, and is not stored
+    groups: list[Group] = EMPTY
+    islands: list[Island] = EMPTY
+    queues: list[Queue] = EMPTY
+    neighbours: list[Neighbours] = EMPTY
+
+
+class Group:
+    """The members of one population, oldest first. A removed one leaves a hole for a while."""
+
+    scope: Scope = NULL
+    members: list[Entity] = EMPTY
+    used: int = 0  # members and holes
+    room: int = 0  # a power of two
+    living: int = 0
+    created: int = 0
+    key: int = 0
+    dice: Entity = NULL  # only its stream is used: that of the hazards that the members share
+    youngest: int = 0  # the latest birth among those added
+    is_shuffled: bool = False  # an older member has moved in
+    trees: list[list[float]] = EMPTY  # by tally: a binary tree over the members' shares
+
+
+class Neighbours:
+    members: list[Entity] = EMPTY  # oldest first
+    count: int = 0
+
+
+class Entry:
+    """An item of a heap: an alarm, an island's next step, a delayed message or a queue's ticket."""
+
+    heap: Heap = NULL
+    position: int = 0
+    time: float = 0.0
+    fine: float = 0.0  # what rounding took from `time`
+    entity: Entity = NULL
+    trigger: Trigger = NULL
+    choice: Choice = NULL  # the edge whose turn it awaits
+    island: Island = NULL
+    message: Message = NULL
+    queue: Queue = NULL
+    sequence: int = 0
+    next: Entry = NULL  # among an entity's tickets, or in the pool
+    previous: Entry = NULL
+    mode: Small = 0  # the mode that `choice` belongs to
+    fault: Small = 0  # raised if it is still due when all else is done
+    is_spent: bool = False  # an edge has taken it, and only samples remain
+
+
+class Heap:
+    keys: list[float] = EMPTY
+    entries: list[Entry] = EMPTY
+    count: int = 0
+    breaks_ties: bool = False
+
+
+class Queue:
+    heap: Heap = NULL
+    home: Entity = NULL
+    place: QueueSlot = NULL
+
+
+class Message:
+    port: Port = NULL
+    fields: list[float] = EMPTY
+    sender: float = 0.0
+    receiver: float = 0.0
+    addressee: float = 0.0  # 0 unless it was sent to one entity
+    order: int = 0
+    next: Message = NULL
+
+
+class Mailbox:
+    """The messages of one order that wait for their turn in the instant."""
+
+    first: Message = NULL
+    last: Message = NULL
+
+
+class Island:
+    """An instance of a shape. Its states' curves are polynomials in the time since `origin`."""
+
+    shape: Shape = NULL
+    home: Entity = NULL
+    system: System = NULL
+    entry: Entry = NULL
+    origin: float = 0.0
+    origin_fine: float = 0.0
+    step: float = 0.0  # how long the curves hold
+    span: float = 0.0  # how long the interpolant of a fixed or implicit step holds, if any
+    degree: int = 0
+    probe: int = 0  # its latest; 0 once that is out of date
+    is_planned: bool = False
+    is_changed: bool = False  # its flows are not what they were when it was last probed
+    is_listed: bool = False  # among those to plan at the end of the instant
+    is_unwatched: bool = False  # among those whose conditions need a new look
+    has_arrived: bool = False  # at the end of its step, so marked thresholds are met exactly
+    is_on_surface: bool = False  # some gap is zero all along the step
+    is_implicit: bool = False
+    stalls: int = 0  # steps in a row that were about as short as an instant
+    stiffness: int = 0  # counts steps that speak for the other of Taylor and Radau
+    patience: int = 0  # doubles whenever Radau was tried in vain
+    taylor_step: float = 0.0
+    implicit_step: float = 0.0
+    trouble: int = 0  # a fault, raised if it outlasts the instant
+    trouble_label: int = 0
+    trouble_entity: Entity = NULL
+
+
+class Lanes:
+    """The instances of a scope that a layer's lanes stand for."""
+
+    homes: list[Entity] = EMPTY
+    outer: list[int] = EMPTY  # for each lane: that of its enclosing home
+
+
+class Stale:
+    """A stack of entities, each with the number of the tally or trigger to evaluate again."""
+
+    entities: list[Entity] = EMPTY
+    slots: list[int] = EMPTY
+    count: int = 0
+
+
+class Islands:
+    items: list[Island] = EMPTY
+    count: int = 0
+
+
+class Buffer:
+    values: list[float] = EMPTY
+    count: int = 0
+
+
+class Slide:
+    """The thresholds along which an island slides, and the equations for their weights."""
+
+    thresholds: list[Threshold] = EMPTY
+    lanes: list[int] = EMPTY
+    count: int = 0
+    slopes: list[float] = EMPTY  # by row: how each gap's rate changes with each weight
+    matrix: list[float] = EMPTY  # scratch for elimination
+    rates: list[float] = EMPTY
+
+
+class World:
+    memory: Memory = NULL
+    host: Host = NULL
+    program: Program = NULL
+
+    # Options.
+    start: float = 0.0
+    resolution: float = 0.0  # the decimal places that a model time near `start` can hold
+    rtol: float = 0.0
+    atol: float = 0.0
+    fixed_step: float = 0.0
+    max_cascade: int = 0  # 0 for the default
+    max_entities: int = 0
+    max_memory: int = 0
+    memory_outside: int = 0
+
+    # Time, as an offset from `start`, in twice the precision of a float.
+    now: float = 0.0
+    fine: float = 0.0
+    carry: float = 0.0  # like `fine`, for the timer that is firing: its delays count from there
+    instant: int = 0
+    instant_end: float = 0.0
+    is_open: bool = False  # the instant has work left
+    is_stopped: bool = False
+    transitions: int = 0
+    work: int = 0
+    next_poll: int = 0  # the work at which Python gets its next turn
+
+    future: Heap = NULL
+    agenda: Heap = NULL  # the timers and conditions that are due
+    mail: list[Mailbox] = EMPTY  # by order
+    mail_count: int = 0
+    sequence: int = 0
+
+    root: Entity = NULL
+    entities: list[Entity] = EMPTY  # by the slot of their ref
+    slots_used: int = 0
+    living: int = 0
+    births: int = 0
+    pools: list[Entity] = EMPTY
+    spare_entries: Entry = NULL
+    spare_messages: Message = NULL
+
+    # What a tape sees.
+    homes: list[Entity] = EMPTY  # by scope: the instance under consideration
+    drawing: Entity = NULL
+    message: Message = NULL
+    acting_on: Message = NULL  # that of the Python action which is running
+    arguments: Buffer = NULL
+    ordinal: int = 0  # a new member's place among those created together
+    ties: list[float] = EMPTY  # a hash table of (instant, a, b): pairs that count as equal
+    tie_count: int = 0
+
+    stale_tallies: Stale = NULL
+    stale_triggers: Stale = NULL
+    arrived: Islands = NULL
+    unwatched: Islands = NULL
+    unplanned: Islands = NULL
+    doomed: Buffer = NULL  # refs that this transition will destroy
+    doomed_done: int = 0
+    graph_size: int = 0  # how many members the graph that Python is asked for must have
+    exchange: Buffer = NULL  # values on their way to or from Python
+
+    # The island at hand.
+    island: Island = NULL
+    lanes: list[Lanes] = EMPTY  # by layer
+    probes: int = 0
+    reading: int = 0  # how thresholds find their sides
+    trusts_roots: bool = False  # thresholds marked for a root are met exactly,
+    trusts_surfaces: bool = False  # and so are those marked as zero all along
+    zeros: int = 0  # gaps that are zero
+    is_given: bool = False  # stocks follow an interpolant
+    slide: Slide = NULL
+    poly: list[float] = EMPTY  # scratch
+    hull: list[float] = EMPTY
+    reciprocals: list[float] = EMPTY  # 1 / k
+
+    # The search for an instant that repeats itself.
+    is_suspect: bool = False
+    digest: int = 0  # of the cells
+    novelty: int = 0  # counts all other changes
+    checkpoint: int = 0
+    since_checkpoint: int = 0
+    checkpoint_interval: int = 0
+    returns: int = 0
+
+    log: Buffer = NULL
+    recordings: list[Recording] = EMPTY
+    recorded: list[Buffer] = EMPTY
+    observed: Buffer = NULL
+    is_observing: bool = False  # so nothing may change, not even the members' positions
+    jumps: Buffer = NULL  # samples just before and after instants, for plots
+    jump_budget: int = 0
+    is_jumping: bool = False
+    interval: float = 0.0
+    next_sample: int = 0
+    values_left: int = 0
+    is_full: bool = False
+
+    fault: int = 0
+    fault_label: int = 0
+    fault_value: float = 0.0
+    fault_time: float = 0.0
+    fault_role: int = 0
+    fault_path: Buffer = NULL

@@ -1,0 +1,271 @@
+"""Step control: how far an island's series can be trusted."""
+
+from habm.kernel import codes
+from habm.kernel.crossings import (
+    first_crossing,
+    first_fence,
+    load_poly,
+    mark_thresholds,
+    scale_of,
+    time_below_zero,
+)  # fmt: skip
+from habm.kernel.family import part_of
+from habm.kernel.layers import cells_in_lane, home_in_lane, is_live, load_values, store_curves
+from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan, power
+from habm.kernel.polynomials import slope_at, value_at
+from habm.kernel.program import State, System
+from habm.kernel.series import SATURATED
+from habm.kernel.sides import note_trouble
+from habm.kernel.sliding import expand
+from habm.kernel.state import Island, World
+from habm.kernel.values import FROZEN, compute_values, mark_live
+
+SHORTEST_STEP = 1e-15  # for crossing a singularity at the very start, where an instant has no width
+PATIENT_STALLS = 100  # steps shorter than an instant are taken as they are, this many in a row
+CHECK_POINT = 0.9375  # near the step's end, but not at it: a flow may be undefined just beyond
+UNDERFLOW = 700.0  # exp(-700) is about the least float with all its digits
+
+
+@inline
+def is_integrated(world: World, state: State) -> bool:
+    return state.kind == codes.INTEGRAL or (state.kind == codes.LEVEL and not world.is_given)
+
+
+@inline
+def tolerance_for(world: World, state: State, value: float) -> float:
+    """A hazard's integral counts down to zero from about one."""
+    return world.atol + world.rtol * (abs(value) + (state.kind == codes.INTEGRAL))
+
+
+def are_defined(world: World, system: System) -> bool:
+    for state in system.states:
+        if state.kind == codes.LEVEL or state.kind == codes.INTEGRAL:
+            layer = state.layer
+            for lane in range(layer.lanes):
+                value = layer.work[state.row * layer.lanes + lane]
+                rate = layer.work[(state.row + 1) * layer.lanes + lane]
+                if not isfinite(value) or not isfinite(rate):
+                    fault = codes.UNDEFINED if isnan(rate) and isfinite(value) else codes.BLOW_UP
+                    entity = part_of(home_in_lane(world, layer, lane), state.part)
+                    note_trouble(world, fault, entity, state.label)
+                    return False
+    return True
+
+
+def natural_step(world: World, system: System, order: int) -> float:
+    """The step at which the last two terms reach the tolerance; NaN if there is no series."""
+    last = 0.0
+    before = 0.0
+    total = 0.0  # catches NaN, which max() would lose
+    for state in system.states:
+        if is_integrated(world, state):
+            work = state.layer.work
+            lanes = state.layer.lanes
+            for lane in range(lanes):
+                per_tolerance = 1 / tolerance_for(world, state, work[state.row * lanes + lane])
+                a = abs(work[(state.row + order) * lanes + lane]) * per_tolerance
+                b = abs(work[(state.row + order - 1) * lanes + lane]) * per_tolerance
+                last, before, total = max(last, a), max(before, b), total + a + b
+    for threshold in system.thresholds:
+        if not threshold.is_plain:
+            work = threshold.layer.work
+            lanes = threshold.layer.lanes
+            for lane in range(lanes):
+                is_finite = isfinite(work[threshold.gap * lanes + lane])
+                if is_finite and is_live(system, threshold.layer, threshold.gap, lane):
+                    per_tolerance = 1 / (world.atol + world.rtol * scale_of(threshold, lane))
+                    a = abs(work[(threshold.series + order) * lanes + lane]) * per_tolerance
+                    b = abs(work[(threshold.series + order - 1) * lanes + lane]) * per_tolerance
+                    last, before, total = max(last, a), max(before, b), total + a + b
+    if not isfinite(total):
+        return NAN
+    step = power(last, -world.reciprocals[order]) if last else INFINITY
+    if before and (step == INFINITY or before > last * step):
+        step = power(before, -world.reciprocals[order - 1])
+    return step
+
+
+def within_convergence(world: World, system: System, order: int, step: float) -> float:
+    """Shorten a step until each function's series converges, however small its values are.
+
+    Otherwise a narrow peak far ahead, whose foot is below the tolerance, would be stepped over.
+    """
+    c = world.poly
+    for op in system.curved:
+        layer = op.layer
+        for lane in range(layer.lanes):
+            if not is_live(system, layer, op.out, lane):
+                continue
+            argument = layer.work[op.a * layer.lanes + lane]
+            flat = 0.0  # beyond this the function is constant to a float
+            if op.code == codes.EXP:
+                flat = SATURATED if argument > 0 else UNDERFLOW
+            elif op.code == codes.TANH:
+                flat = 0.5 * UNDERFLOW
+            if flat and abs(argument) > flat:
+                load_poly(world, layer, op.a, lane, order, 1.0 if argument > 0 else -1.0)
+                c[0] -= flat - 5
+                step = time_below_zero(world, order, step)
+                continue
+            load_poly(world, layer, op.b if op.code == codes.TANH else op.out, lane, order, 1.0)
+            for _ in range(200):
+                head = 0.0
+                reach = 1.0
+                for k in range(order - 1):
+                    head += abs(c[k]) * reach if 2 * k <= order else 0.0
+                    reach *= step
+                if not (abs(c[order - 1]) + abs(c[order]) * step) * reach > 0.01 * head > 0:
+                    break
+                step *= 0.7
+    return step
+
+
+def mismatch(world: World, system: System, order: int, step: float) -> float:
+    """How far the real flows and gaps are from their series near the step's end, in tolerances."""
+    t = CHECK_POINT * step
+    load_values(world, system, t, world.island.degree)
+    compute_values(world, system.moving, FROZEN)
+    worst = 0.0
+    for state in system.states:
+        if is_integrated(world, state):
+            layer = state.layer
+            for lane in range(layer.lanes):
+                cells = cells_in_lane(world, layer, lane)
+                rate = layer.work[state.rate * layer.lanes + lane]
+                slope = slope_at(cells, state.cell, order, t)
+                value = layer.work[state.row * layer.lanes + lane]
+                if value == 0 and slope == 0 and abs(rate) > 1e-300:
+                    return INFINITY  # it leaves zero by a term beyond the series
+                size = max(abs(value), abs(cells[state.cell]))
+                error = abs(rate - slope) * t / (order * tolerance_for(world, state, size))
+                worst = INFINITY if isnan(error) else max(worst, error)
+    for threshold in system.thresholds:
+        if not threshold.is_plain:
+            layer = threshold.layer
+            for lane in range(layer.lanes):
+                start = layer.work[(threshold.side + 3) * layer.lanes + lane]
+                if isfinite(start) and is_live(system, layer, threshold.gap, lane):
+                    load_poly(world, layer, threshold.series, lane, order, 1.0)
+                    world.poly[0] = start
+                    real = layer.work[threshold.gap * layer.lanes + lane]
+                    tolerance = world.atol + world.rtol * (scale_of(threshold, lane) + abs(start))
+                    error = abs(real - value_at(world.poly, 0, order, t)) / (10 * tolerance)
+                    worst = INFINITY if isnan(error) else max(worst, error)
+    return worst
+
+
+def verified_step(world: World, system: System, order: int, step: float) -> float:
+    """Halve a step until the series agree with the real flows. That catches terms beyond them."""
+    previous = INFINITY
+    while step > shortest_step(world):
+        error = mismatch(world, system, order, step)
+        if error <= 4 or world.fault:
+            break
+        if 0.25 * previous < error < 1e4:  # truncation would fall far faster: this is rounding
+            return 2 * step
+        previous = error
+        step *= 0.5
+    return step
+
+
+def shortest_step(world: World) -> float:
+    """It grows while the island stalls, so that a value which rounding holds back gets away."""
+    stalls = min(world.island.stalls, 200)
+    return max(4 * codes.INSTANT * world.now, SHORTEST_STEP) * (1 + stalls * stalls // 100)
+
+
+def keep_gaps(system: System) -> None:
+    for threshold in system.thresholds:
+        work = threshold.layer.work
+        lanes = threshold.layer.lanes
+        for lane in range(lanes):
+            work[(threshold.side + 3) * lanes + lane] = work[threshold.gap * lanes + lane]
+
+
+def plan_step(world: World, island: Island, limit: float) -> float:
+    """Store the island's curves, and give the time to its next crossing or the end of its step."""
+    system = island.system
+    is_exact = system.degree >= 0 and not world.slide.count
+    order = max(system.degree, 1) if is_exact else world.program.order
+    expand(world, system, order)
+    mark_live(world, system, island.shape.method < codes.EULER)
+    if not are_defined(world, system):
+        island.degree = 0
+        return INFINITY
+    reach = INFINITY if is_exact else natural_step(world, system, order)
+    if not reach > 0 or (reach < codes.INSTANT * world.now and island.stalls > PATIENT_STALLS):
+        return cross_singularity(world, island, limit)
+    count_stiffness(world, island, reach, limit)
+    island.degree = max(order, 3) if world.is_given else order
+    store_curves(world, system, order, island.degree)
+    step = min(reach, limit)
+    if step == INFINITY and is_exact and not len(system.thresholds) + len(system.fences):
+        return step
+    if reach == INFINITY:  # search a stretch that grows with time
+        step = min(step, max(1.0, world.now) * (64 if is_exact else 1))
+    if not is_exact:
+        step = within_convergence(world, system, order, step)
+    step = first_fence(world, system, order, step)
+    step = first_crossing(world, system, order, step, reach)
+    mark_thresholds(world, system, step)
+    if step > 0 and not is_exact and not system.has_calls:
+        keep_gaps(system)
+        verified = verified_step(world, system, order, step)
+        if verified < step:
+            unmark_roots(world, system)
+        step = verified
+    return step if step > 0 else min(shortest_step(world), limit)
+
+
+def unmark_roots(world: World, system: System) -> None:
+    for threshold in system.thresholds:
+        for lane in range(threshold.layer.lanes):
+            cells = cells_in_lane(world, threshold.layer, lane)
+            cells[threshold.cell + codes.MARK] = min(cells[threshold.cell + codes.MARK], 0.0)
+
+
+def cross_singularity(world: World, island: Island, limit: float) -> float:
+    """Where there is no series, as for sqrt(h) at h = 0, go a very short way in a straight line."""
+    system = island.system
+    island.degree = 3 if world.is_given else 1
+    store_curves(world, system, 1, island.degree)
+    step = min(shortest_step(world), limit)
+    far = min(250 * step, limit)  # a crossing this near is within the tolerance of the singularity
+    root = first_crossing(world, system, 1, far, INFINITY)
+    mark_thresholds(world, system, root if root < far else step)
+    if 0 < root < far:
+        return root
+    load_values(world, system, step, 1)
+    compute_values(world, system.moving, FROZEN)
+    for state in system.states:
+        if is_integrated(world, state):
+            layer = state.layer
+            for lane in range(layer.lanes):
+                home = home_in_lane(world, layer, lane)
+                rate = layer.work[state.rate * layer.lanes + lane]
+                error = abs(rate - home.cells[state.cell + 1]) * step
+                if error > 1e-8 + 1e-6 * abs(home.cells[state.cell]):
+                    note_trouble(world, codes.BLOW_UP, part_of(home, state.part), state.label)
+    return step
+
+
+def count_stiffness(world: World, island: Island, reach: float, limit: float) -> None:
+    """A step is stiff if stability limits it: even its second-order terms are near the tolerance."""
+    if island.shape.method != codes.AUTO or world.is_given or not reach < limit:
+        return
+    island.taylor_step = reach
+    is_stiff = not world.slide.count
+    has_stocks = False
+    for state in island.system.states:
+        if state.kind == codes.LEVEL and is_stiff:
+            has_stocks = True
+            work = state.layer.work
+            lanes = state.layer.lanes
+            for lane in range(lanes):
+                tolerance = tolerance_for(world, state, work[state.row * lanes + lane])
+                if abs(work[(state.row + 2) * lanes + lane]) * reach * reach > 200 * tolerance:
+                    is_stiff = False
+    if not is_stiff or not has_stocks:
+        island.stiffness = max(island.stiffness - 1, 0)
+    else:
+        island.stiffness += 50 if island.stalls else 1  # no time to lose if steps are that short

@@ -1,0 +1,152 @@
+"""Evaluates a tape: expressions of the state at this moment."""
+
+from habm.kernel import codes
+from habm.kernel.arithmetic import compute, gap_between, interpolate, sign_of
+from habm.kernel.basics import account, append, ask, offset_of
+from habm.kernel.draws import any_member, below, draw, unit
+from habm.kernel.family import combine, entity_at, member_by_weight, no_share, part_of, tidy
+from habm.kernel.native import INFINITY, NAN, NULL, inline, isnan
+from habm.kernel.polynomials import value_at
+from habm.kernel.program import Op, Scan, Shape, Tape
+from habm.kernel.state import Entity, Island, World
+
+
+@inline
+def island_in_focus(world: World, shape: Shape) -> Island:
+    return world.homes[shape.scope.number].islands[shape.slot]
+
+
+@inline
+def age_of(world: World, island: Island) -> float:
+    return (world.now - island.origin) + (world.fine - island.origin_fine)
+
+
+@inline
+def evaluate(world: World, tape: Tape) -> float:
+    """Run a tape on the homes in focus, and give its first output."""
+    if len(tape.ops):
+        run_ops(world, tape.ops, tape.registers)
+    return tape.registers[tape.result]
+
+
+def run_ops(world: World, ops: list[Op], r: list[float]) -> None:
+    count = len(ops)
+    position = 0
+    while position < count:
+        op = ops[position]
+        position += 1
+        code = op.code
+        if code == codes.LOAD:
+            r[op.out] = world.homes[op.a].cells[op.b]
+        elif code <= codes.SELECT:
+            r[op.out] = compute(code, r[op.a], r[op.b], r[op.c])
+        elif code == codes.STOCK:
+            island = island_in_focus(world, op.shape)
+            age = age_of(world, island)
+            r[op.out] = value_at(world.homes[op.a].cells, op.b, island.degree if age else 0, age)
+        elif code == codes.NOW:
+            r[op.out] = world.start + world.now
+        elif code == codes.FIELD:
+            r[op.out] = world.message.fields[op.a]
+        elif code == codes.SENDER:
+            r[op.out] = world.message.sender
+        elif code == codes.STORE:
+            world.homes[op.a].cells[op.b] = r[op.c]
+        elif code == codes.SKIP_UNLESS:
+            if r[op.a] != op.b:
+                position += op.c
+        elif code >= codes.UNIFORM:
+            r[op.out] = draw(world, code, r[op.a], r[op.b], r[op.c])
+        else:
+            r[op.out] = look_up(world, op, r)
+
+
+def look_up(world: World, op: Op, r: list[float]) -> float:
+    """The operations that are met less often."""
+    code = op.code
+    if code == codes.INDEX:
+        return float(world.homes[op.a].index)
+    elif code == codes.SELF:
+        return part_of(world.homes[op.a], op.b).ref
+    elif code == codes.ORDINAL:
+        return float(world.ordinal)
+    elif code == codes.ARGUMENT:
+        return world.arguments.values[op.a]
+    elif code == codes.ENTRY:
+        return op.table[int(r[op.a])] if 0 <= r[op.a] < len(op.table) else NAN
+    elif code == codes.LOOKUP:
+        return interpolate(op.table, r[op.a])
+    elif code == codes.ALIVE:
+        return 1.0 if entity_at(world, r[op.a]) else 0.0
+    elif code == codes.COMPARE:
+        return sign_of(gap_between(world, r[op.a], r[op.b]))
+    elif code == codes.COMPARE_TIME:
+        gap = world.now - offset_of(world, r[op.a])
+        if abs(gap) <= codes.INSTANT * world.now:
+            return 0.0
+        return sign_of(gap_between(world, world.start + world.now, r[op.a]))
+    elif code == codes.SCAN:
+        return scan_members(world, op.scan, r)
+    elif code == codes.PICK:
+        scope = op.tally.scope
+        group = world.homes[scope.outer.number].groups[scope.slot]
+        if group.living and isnan(group.trees[op.tally.slot][1]):
+            return NAN
+        member = member_by_weight(group, op.tally, unit(world))
+        return member.ref if member else codes.NOBODY
+    return call_function(world, op.a, op.operands, r, 1, 0)
+
+
+def call_function(
+    world: World, function: int, operands: list[int], values: list[float], lanes: int, lane: int
+) -> float:
+    world.exchange.count = 0
+    for operand in operands:
+        append(world, world.exchange, values[operand * lanes + lane])
+    return ask(world, codes.CALL_FUNCTION, function, NULL, -1)
+
+
+def scan_members(world: World, scan: Scan, r: list[float]) -> float:
+    scope = scan.scope
+    viewer = world.homes[scope.number]
+    group = world.homes[scope.outer.number].groups[scope.slot]
+    if group.is_shuffled and not world.is_observing:
+        tidy(world, group)
+    members = group.members
+    count = group.used
+    if scan.via:
+        members = viewer.neighbours[scan.via.outgoing].members
+        count = viewer.neighbours[scan.via.outgoing].count
+    chosen: Entity = NULL
+    if scan.takes_all:
+        if not scan.via:
+            chosen = any_member(world, group)
+        elif count:
+            chosen = members[below(world, count)]
+        return chosen.ref if chosen else codes.NOBODY
+    account(world, count)
+    result = 0.0 if scan.kind == codes.ANYONE else no_share(scan.kind)
+    lost = 0.0  # to rounding, in a total
+    for position in range(count):
+        member = members[position]
+        if not member:
+            continue
+        world.homes[scope.number] = member
+        run_ops(world, scan.ops, r)
+        share = r[scan.share]
+        if scan.kind == codes.ANYONE:
+            result += share
+            if share == 1 and unit(world) * result < 1:
+                chosen = member
+            continue
+        if share < result or (share == result and chosen and member.birth < chosen.birth):
+            chosen = member
+        following = combine(scan.kind, result, share)
+        if scan.kind == codes.TOTAL and abs(following) < INFINITY:
+            added = following - result
+            lost += (result - (following - added)) + (share - added)
+        result = following
+    world.homes[scope.number] = viewer
+    if scan.kind < codes.WINNER or isnan(result):
+        return result + lost
+    return chosen.ref if chosen else codes.NOBODY

@@ -1,0 +1,174 @@
+"""Takes one edge: Out, then Reset, then the change of mode, then the executive's operations."""
+
+from habm.kernel import codes
+from habm.kernel.agenda import cancel
+from habm.kernel.basics import append, append_path, ask, fail
+from habm.kernel.cascades import count_firing
+from habm.kernel.changes import assign, overwrite, refresh_tallies
+from habm.kernel.draws import unit
+from habm.kernel.family import entity_at, focus, is_ref
+from habm.kernel.lives import finish, hold_ref, take_sample
+from habm.kernel.messages import pass_on, release_message, take_message
+from habm.kernel.native import NULL, inline, isnan
+from habm.kernel.operations import apply, find_doomed
+from habm.kernel.program import Edge, QueueChange, Send, Write
+from habm.kernel.queues import dequeue, enqueue, publish, queue_of, tear_up
+from habm.kernel.state import Entity, Message, World
+from habm.kernel.tapes import evaluate
+from habm.kernel.triggers import arm
+
+BUFFER_SIZE = 1 << 18  # Python empties the log and the samples when one holds this many values
+
+
+def fire(world: World, entity: Entity, edge: Edge, message: Message) -> bool:
+    """True if the entity has entered a mode, which arms that mode's triggers anew."""
+    world.message = message
+    count_firing(world, entity, edge)
+    if edge.sample:
+        take_sample(world, entity, entity.home, edge.sample)
+        return False
+    focus(world, entity.home)
+    world.drawing = entity
+    evaluate(world, edge.tape)
+    registers = edge.tape.registers
+    target = choose_target(world, entity, edge, registers)
+    if len(edge.operations):
+        world.doomed.count = 0
+        world.doomed_done = 0
+        for operation in edge.operations:
+            if operation.kind == codes.DESTROY_WHERE:
+                find_doomed(world, entity, operation)
+    for write in edge.writes:
+        if isnan(registers[write.value]):
+            fail(world, codes.UNDEFINED, entity, write.label, registers[write.value])
+    for send in edge.sends:
+        send_out(world, entity, send, registers, edge.order)
+    if world.fault:
+        return False
+    record_firing(world, entity, edge, target)
+    for write in edge.writes:
+        reset(world, entity, write, registers[write.value])
+    if len(edge.queue_changes):
+        change_queues(world, entity, edge.queue_changes, registers)
+    if edge.has_action:
+        world.acting_on = message
+        world.novelty += 1
+        ask(world, codes.RUN_ACTION, edge.number, entity, edge.label)
+    if len(edge.targets):
+        enter(world, entity, target)
+    for operation in edge.operations:
+        if not world.fault:
+            apply(world, entity, operation, registers)
+    if entity.role.final[target]:
+        finish(world, entity)
+    return len(edge.targets) > 0
+
+
+@inline
+def choose_target(world: World, entity: Entity, edge: Edge, registers: list[float]) -> int:
+    if not len(edge.chances):
+        return edge.targets[0] if len(edge.targets) else entity.mode
+    total = 0.0
+    for chance in edge.chances:
+        total += registers[chance]
+        if not registers[chance] >= -1e-12:
+            fail(world, codes.BAD_CHANCES, entity, edge.label, registers[chance])
+    if not abs(total - 1) <= 1e-9:
+        fail(world, codes.BAD_CHANCES, entity, edge.label, total)
+    rest = unit(world) * total
+    chosen = 0
+    for position in range(len(edge.chances)):
+        if rest >= 0 and registers[edge.chances[position]] > 0:
+            chosen = position
+        rest -= registers[edge.chances[position]]
+    return edge.targets[chosen]
+
+
+@inline
+def record_firing(world: World, entity: Entity, edge: Edge, target: int) -> None:
+    edge.fired += 1
+    world.transitions += 1
+    if world.log:
+        modes = world.program.most_modes
+        append(world, world.log, world.now)
+        append(world, world.log, float((edge.number * modes + entity.mode) * modes + target))
+        append_path(world, world.log, entity.home, world.program.depth)
+        world.is_full = world.log.count >= BUFFER_SIZE
+
+
+@inline
+def send_out(world: World, entity: Entity, send: Send, registers: list[float], order: int) -> None:
+    message = take_message(world)
+    message.port = send.port
+    message.sender = entity.ref
+    message.addressee = registers[send.to] if send.addressed else 0.0
+    message.order = order
+    for k in range(len(send.fields)):
+        message.fields[k] = registers[send.fields[k]]
+        if isnan(message.fields[k]):
+            fail(world, codes.UNDEFINED, entity, send.label, message.fields[k])
+    if send.addressed and not is_ref(message.addressee):
+        fault = codes.UNDEFINED if isnan(message.addressee) else codes.NOT_A_REF
+        fail(world, fault, entity, send.label, message.addressee)
+    if not pass_on(world, entity, message, 0):
+        send.port.dropped += 1
+    release_message(world, message)
+
+
+@inline
+def reset(world: World, entity: Entity, write: Write, value: float) -> None:
+    if write.is_stock:
+        overwrite(world, entity.home, write.cell, value)
+    else:
+        assign(world, entity.home, write.cell, value)
+    if write.is_ref:
+        hold_ref(world, entity, write, value)
+
+
+def change_queues(
+    world: World, entity: Entity, changes: list[QueueChange], registers: list[float]
+) -> None:
+    for change in changes:
+        if isnan(registers[change.when]):
+            fail(world, codes.UNDEFINED, entity, change.label, registers[change.when])
+        if registers[change.when] != 1:
+            continue
+        queue = queue_of(world, entity.home, change.queue)
+        ref = registers[change.ref]
+        other: Entity = NULL
+        if change.kind == codes.REST:
+            if queue.heap.count:
+                tear_up(world, queue.heap.entries[0])
+            else:
+                fail(world, codes.EMPTY_QUEUE, entity, change.label, 0.0)
+        elif isnan(ref) or isnan(registers[change.key]):
+            fail(world, codes.UNDEFINED, entity, change.label, ref)
+        elif not is_ref(ref):
+            fail(world, codes.NOT_A_REF, entity, change.label, ref)
+        else:
+            other = entity_at(world, ref)
+        if other and change.kind == codes.PLUS:
+            enqueue(world, queue, other, registers[change.key])
+        elif other:
+            dequeue(world, queue, other)
+        publish(world, queue)
+
+
+@inline
+def enter(world: World, entity: Entity, mode: int) -> None:
+    role = entity.role
+    home = entity.home
+    for trigger in role.mode_triggers[entity.mode]:
+        cancel(world, entity, trigger)
+    if mode != entity.mode:
+        if entity is home and home.outer:
+            counts = role.scope.census + 1
+            assign(
+                world, home.outer, counts + entity.mode, home.outer.cells[counts + entity.mode] - 1
+            )
+            assign(world, home.outer, counts + mode, home.outer.cells[counts + mode] + 1)
+        overwrite(world, home, role.mode_cell, float(mode))
+        entity.mode = mode
+    for trigger in role.mode_triggers[mode]:
+        refresh_tallies(world)
+        arm(world, entity, trigger)

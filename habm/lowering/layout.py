@@ -1,0 +1,233 @@
+"""The tree of a model's components, and the cells that hold its variables."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import networkx as nx
+
+from habm.formalism import specification as spec
+from habm.formalism.errors import Location
+from habm.formalism.terms import Path
+from habm.kernel import codes
+from habm.kernel import program as kernel
+from habm.kernel.native import NULL
+
+
+@dataclass(frozen=True)
+class Label:
+    """An element of the model, as an error of a run names it."""
+
+    name: str
+    what: str
+    location: Location
+
+
+@dataclass(eq=False)
+class Scope:
+    """The root, or the members of a population, with the plain components inside."""
+
+    record: kernel.Scope
+    outer: Scope | None
+    roles: list[Role] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.bit = 1 << self.record.number
+        self.chain: int = self.bit | (self.outer.chain if self.outer else 0)  # it, and those around
+
+    @property
+    def depth(self) -> int:
+        return self.record.depth
+
+    @property
+    def name(self) -> str:
+        return self.roles[0].name
+
+    def allocate(self, *values: float) -> int:
+        """New cells with these values at first."""
+        self.record.blank.extend(values)
+        return len(self.record.blank) - len(values)
+
+    def encloses(self, other: Scope) -> bool:
+        return bool(other.chain & self.bit)
+
+    def shared_with(self, other: Scope) -> Scope:
+        """The innermost scope that encloses both."""
+        scope = self
+        while scope.outer and not scope.encloses(other):
+            scope = scope.outer
+        return scope
+
+
+@dataclass(eq=False)
+class Role:
+    """One place in the tree: the root, a component, or a member of a population."""
+
+    path: Path
+    component: spec.Component
+    parent: Role | None
+    scope: Scope
+    record: kernel.Role
+    children: dict[str, Role] = field(default_factory=dict)
+    cells: dict[str, int] = field(default_factory=dict)
+    queues: dict[str, kernel.QueueSlot] = field(default_factory=dict)
+    links: dict[str, kernel.LinkSet] = field(default_factory=dict)
+    ports: dict[Path, kernel.Port] = field(default_factory=dict)  # and those it hears components on
+    memory: dict[spec.Event, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.kind = self.component.kind
+        self.modes = {name: number for number, name in enumerate(self.kind.modes)}
+        moved = [end for flow in self.kind.flows.values() for end in (flow.source, flow.target)]
+        moved += [stock for mode in self.kind.modes.values() for stock in mode.rates]
+        self.moving = dict.fromkeys(stock for stock in moved if stock)  # the others are discrete
+
+    @property
+    def name(self) -> str:
+        return ".".join(self.path)
+
+    def name_of(self, element: str) -> str:
+        return ".".join((*self.path, element))
+
+    def at(self, path: Path) -> Role:
+        role = self
+        for name in path:
+            role = role.children[name]
+        return role
+
+    def ancestors(self) -> Iterator[Role]:
+        role = self.parent
+        while role:
+            yield role
+            role = role.parent
+
+
+def seed_key(path: Path) -> int:
+    digest = hashlib.blake2b(repr(path).encode(errors="replace"), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
+
+
+class Layout:
+    def __init__(self, root: spec.Component, order: int) -> None:
+        self.order = order
+        self.scopes: list[Scope] = []
+        self.roles: list[Role] = []  # each before its components, and those as declared
+        self.labels: list[Label] = []
+        self.pools: dict[spec.Specification, int] = {}
+        self.root = self.add_role((), root, None, self.add_scope(None, root, ()))
+        for scope in self.scopes:
+            scope.record.own_cells = len(scope.record.blank)
+
+    def label(self, role: Role, element: spec.Element, what: str) -> int:
+        self.labels.append(Label(role.name_of(element.name), what, element.location))
+        return len(self.labels) - 1
+
+    def curve(self, scope: Scope) -> int:
+        return scope.allocate(*[0.0] * (self.order + 1))
+
+    def add_scope(self, owner: Role | None, component: spec.Component, path: Path) -> Scope:
+        record = kernel.Scope(
+            number=len(self.scopes),
+            key=seed_key(path),
+            pool=self.pools.setdefault(component.kind, len(self.pools)),
+            roles=[], populations=[], blank=[], tallies=[], link_sets=[], shapes=[], samples=[],
+        )  # fmt: skip
+        if owner:
+            outer = owner.scope
+            record.label = self.label(owner, component, "population")
+            record.outer, record.depth = outer.record, outer.depth + 1
+            record.slot, record.owner = len(outer.record.populations), owner.record.part
+            record.census = outer.allocate(*[0.0] * (1 + len(component.kind.modes)))
+            outer.record.populations.append(record)
+        self.scopes.append(Scope(record, owner.scope if owner else None))
+        return self.scopes[-1]
+
+    def add_role(
+        self, path: Path, component: spec.Component, parent: Role | None, scope: Scope
+    ) -> Role:
+        record = kernel.Role(
+            number=len(self.roles),
+            scope=scope.record,
+            part=len(scope.roles),
+            key=seed_key(path[len(scope.roles[0].path) :] if scope.roles else ()),
+            mode_cell=scope.allocate(0.0),
+            stopped_cell=scope.allocate(0.0),
+            final=[int(mode.final) for mode in component.kind.modes.values()],
+            triggers=[],
+            ports=[],
+        )
+        role = Role(path, component, parent, scope, record)
+        self.roles.append(role)
+        scope.roles.append(role)
+        scope.record.roles.append(record)
+        self.add_cells(role)
+        self.add_ports(role)
+        for name, inner in role.kind.components.items():
+            inside = self.add_scope(role, inner, (*path, name)) if inner.is_population else scope
+            role.children[name] = self.add_role((*path, name), inner, role, inside)
+        record.last_part = len(scope.roles) - 1
+        self.add_links(role)
+        return role
+
+    def add_cells(self, role: Role) -> None:
+        scope = role.scope
+        for name, variable in role.kind.variables.items():
+            if name in role.moving:
+                role.cells[name] = self.curve(scope)
+            elif variable.kind not in ("draw", "aux", "output", "queue"):
+                role.cells[name] = scope.allocate(0.0)
+            if variable.kind in ("queue", "ref"):
+                cell = scope.allocate(0.0, math.nan)
+                role.queues[name] = kernel.QueueSlot(scope.record.queue_slots, cell)
+                scope.record.queue_slots += 1
+        for event in role.kind.events:
+            if event.kind in ("every", "at", "rate", "becomes"):
+                role.memory[event] = scope.allocate(-1.0, -1.0)
+
+    def add_ports(self, role: Role) -> None:
+        heard = [e.port for e in role.kind.events if e.kind == "message" and len(e.port) > 1]
+        for path in [*((name,) for name in role.kind.ports), *heard]:
+            port = role.kind.find(path)
+            assert isinstance(port, spec.Port)
+            is_input = len(path) > 1 or port.direction == "in"
+            role.ports[path] = kernel.Port(
+                role=role.record,
+                slot=len(role.ports),
+                field_count=len(port.fields),
+                is_input=is_input,
+                leads_out=not is_input,
+                trigger=NULL,
+                routes=[],
+            )
+            role.record.ports.append(role.ports[path])
+
+    def add_links(self, role: Role) -> None:
+        for name, links in role.kind.links.items():
+            members = role.children[links.population].scope.record
+            is_directed = isinstance(links.graph, nx.DiGraph)
+            role.links[name] = kernel.LinkSet(
+                label=self.label(role, links, "links"),
+                scope=members,
+                outgoing=members.link_slots,
+                incoming=members.link_slots + is_directed,
+                version=role.scope.allocate(0.0),
+            )
+            members.link_slots += 1 + is_directed
+            members.link_sets.append(role.links[name])
+
+
+class Strings:
+    """Numbers for a model's strings."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, float] = {}
+        self.texts: dict[float, str] = {}
+
+    def encode(self, text: str) -> float:
+        if text not in self.numbers:
+            number = codes.FIRST_STRING + codes.STRING_UNIT * len(self.numbers)
+            self.numbers[text], self.texts[number] = number, text
+        return self.numbers[text]

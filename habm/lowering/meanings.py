@@ -1,0 +1,394 @@
+"""What a term means at its place in the model: names become cells, and inputs their couplings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import sympy
+
+from habm.formalism import specification as spec
+from habm.formalism import terms
+from habm.formalism.errors import ModelError, listing
+from habm.formalism.terms import Path, Term
+from habm.kernel import codes
+from habm.lowering.aggregates import Aggregates
+from habm.lowering.layout import Layout, Role, Scope, Strings
+from habm.lowering.nodes import Graph, Node, Stock
+
+_FUNCTIONS: Mapping[type, int] = {
+    sympy.exp: codes.EXP, sympy.log: codes.LOG, sympy.sin: codes.SIN, sympy.cos: codes.COS,
+    sympy.tan: codes.TAN, sympy.tanh: codes.TANH, sympy.Abs: codes.ABS, sympy.floor: codes.FLOOR,
+    sympy.Mod: codes.MODULO, sympy.Lt: codes.LESS, sympy.Le: codes.AT_MOST, sympy.Eq: codes.EQUAL,
+}  # fmt: skip
+_FOLDS: Mapping[type, int] = {terms.Minimum: codes.MINIMUM, terms.Maximum: codes.MAXIMUM}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a term stands."""
+
+    role: Role
+    member: Scope | None = None  # whose `index` is meant, if not that of the role's own scope
+    prefix: int = 0  # the root's values begin their paths with its name
+    position: Node | None = None  # a member's place in a sequence of values, if not its index
+    created: Callable[[int], Node] | None = None
+
+
+@dataclass(eq=False)
+class Hold:
+    """The held value of a sampled coupling."""
+
+    network: Role
+    coupling: spec.SignalMap
+    scope: Scope
+    cell: int
+
+
+@dataclass
+class Facts:
+    """What all meanings in one model share."""
+
+    layout: Layout
+    graph: Graph
+    aggregates: Aggregates
+    strings: Strings = field(default_factory=Strings)
+    stocks: dict[tuple[Role, str], Stock] = field(default_factory=dict)
+    couplings: dict[tuple[Role, str], list[tuple[Role, spec.SignalMap]]] = field(
+        default_factory=dict
+    )
+    holds: dict[tuple[Role, spec.SignalMap], Hold] = field(default_factory=dict)
+    watched_refs: set[spec.Variable] = field(default_factory=set)
+    functions: list[Callable[..., float]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for role in self.layout.roles:
+            for name in role.moving:
+                label = self.layout.label(role, role.kind.variables[name], "stock")
+                self.stocks[role, name] = Stock(role, role.cells[name], label)
+            for coupling in role.kind.signal_maps.values():
+                target = role.at(coupling.target[:-1])
+                self.couplings.setdefault((target, coupling.target[-1]), []).append(
+                    (role, coupling)
+                )
+                if coupling.sampled:
+                    scope = target.scope if _differs_by_member(role.kind, coupling) else role.scope
+                    self.holds[role, coupling] = Hold(role, coupling, scope, scope.allocate(0, 0))
+
+
+def _differs_by_member(kind: spec.Specification, coupling: spec.SignalMap) -> bool:
+    def differs(term: Term, bound: tuple[Path, ...]) -> bool:
+        for part in terms.walk(term, skip=terms.Aggregate):
+            if isinstance(part, terms.Aggregate):
+                inside = (*bound, part.args[1].value)
+                is_local = part.args[4] != terms.ABSENT and part.args[1].value not in bound
+                if is_local or any(differs(arg, inside) for arg in part.args[2:4]):
+                    return True
+            elif isinstance(part, terms.Name):
+                population = kind.population_of(part.value)
+                if population and not any(p[: len(population)] == population for p in bound):
+                    return True
+                if getattr(kind.find(part.value), "kind", "") == "draw" and not bound:
+                    return True
+            elif not bound and (part == terms.INDEX or isinstance(part, terms.Random)):
+                return True
+        return False
+
+    return differs(coupling.source, ())
+
+
+def configured(role: Role, name: str) -> tuple[Term, Setting] | None:
+    """The value that the outermost configuration gives to a variable, or to ``mode``."""
+    found = None
+    for holder in (role, *role.ancestors()):
+        path = (*role.path[len(holder.path) :], name)
+        if path in holder.component.values:
+            setting = Setting(holder.parent or holder, role.scope, prefix=holder.parent is None)
+            found = holder.component.values[path], setting
+    return found
+
+
+class Meanings:
+    """``unstarted`` is a scope whose samples are not yet taken, so that they stand for their sources.
+    ``mix`` gives a flow the value that it has while sliding."""
+
+    def __init__(
+        self,
+        facts: Facts,
+        unstarted: Scope | None = None,
+        mix: Callable[[Role, str], Node] | None = None,
+    ) -> None:
+        self.facts, self.graph, self.unstarted, self.mix = facts, facts.graph, unstarted, mix
+        self.known: dict[tuple[Role, str], Node] = {}
+        self.pending: dict[tuple[Role, str], None] = {}
+        self.open_holds: set[Hold] = set()
+
+    def of(self, term: Term, setting: Setting | Role) -> Node:
+        return _Reading(self, setting if isinstance(setting, Setting) else Setting(setting)).node(
+            term
+        )
+
+    def condition(self, term: Term, setting: Setting | Role) -> Node:
+        return self.graph.condition(self.of(term, setting))
+
+    def mode(self, role: Role) -> Node:
+        return self.graph.load(role.scope, role.record.mode_cell)
+
+    def in_modes(self, role: Role, modes: tuple[str, ...] | list[str] | None) -> Node:
+        graph = self.graph
+        if modes is None or len(modes) == len(role.modes):
+            return graph.one
+        tests = [
+            graph.apply(codes.EQUAL, self.mode(role), graph.constant(role.modes[m])) for m in modes
+        ]
+        return graph.fold(codes.OR, tests, graph.zero)
+
+    def running(self, role: Role, modes: tuple[str, ...] | list[str] | None = None) -> Node:
+        """In one of these modes, and stopped neither by itself nor with a network around it."""
+        graph = self.graph
+        names = [
+            m for m in (role.modes if modes is None else modes) if not role.kind.modes[m].final
+        ]
+        is_removed_instead = role.record.part == 0 and role.parent is not None
+        active = self.in_modes(role, None if modes is None and is_removed_instead else names)
+        if any(any(a.record.final) and (a.record.part or not a.parent) for a in role.ancestors()):
+            stopped = graph.load(role.scope, role.record.stopped_cell)
+            return graph.all_of(active, graph.apply(codes.EQUAL, stopped, graph.zero))
+        return active
+
+    def rate(self, role: Role, stock: str) -> Node:
+        graph, rate = self.graph, self.graph.zero
+        for name, sign in role.kind.flows_of[stock]:
+            rate = graph.apply(
+                codes.ADD if sign > 0 else codes.SUBTRACT, rate, self.named(role, name)
+            )
+        own = graph.zero
+        for name, mode in role.kind.modes.items():
+            if stock in mode.rates:
+                own = graph.select(
+                    self.running(role, [name]), self.of(mode.rates[stock], role), own
+                )
+        return graph.apply(codes.ADD, rate, own)
+
+    def named(self, role: Role, name: str) -> Node:
+        key = role, name
+        if key in self.known:
+            return self.known[key]
+        element = role.kind.elements[name]
+        if key in self.pending and not self.open_holds:
+            loop = list(self.pending)[list(self.pending).index(key) :]
+            raise ModelError(
+                f"{listing(r.name_of(n) for r, n in loop)} can only be computed from each other. "
+                "Break the loop with a Stock, or sample one of its couplings with every= or on=.",
+                element.location,
+            )
+        self.pending[key] = None
+        node = self.element(role, element)
+        self.pending.pop(key, None)
+        if not node.draws:
+            self.known[key] = node
+        return node
+
+    def element(self, role: Role, element: spec.Element) -> Node:
+        graph, name = self.graph, element.name
+        kind = element.kind if isinstance(element, spec.Variable) else ""
+        if isinstance(element, spec.Component):
+            inner = role.children[name]
+            return graph.node(codes.SELF, data=(inner.scope, inner.record.part))
+        if isinstance(element, spec.Mode):
+            return self.in_modes(role, [name])
+        if self.mix and (isinstance(element, spec.Flow) or kind in ("aux", "output")):
+            return self.mix(role, name)
+        if isinstance(element, spec.Flow):
+            active = self.running(role, element.during)
+            return graph.select(active, self.of(element.rate, role), graph.zero)
+        assert isinstance(element, spec.Variable)
+        if kind in ("aux", "output"):
+            return self.of(element.value, role)
+        if kind == "draw":
+            return self.of(*(configured(role, name) or (element.value, Setting(role))))
+        if kind == "queue":
+            return graph.load(role.scope, role.queues[name].cell)
+        if name in role.moving:
+            return graph.node(codes.STOCK, data=self.facts.stocks[role, name])
+        return self.coupled(role, name, graph.load(role.scope, role.cells[name]))
+
+    def coupled(self, role: Role, name: str, default: Node) -> Node:
+        value = default
+        for network, coupling in self.facts.couplings.get((role, name), ()):
+            hold = self.facts.holds.get((network, coupling))
+            source = self.held(hold, default) if hold else self.source(network, coupling)
+            value = self.graph.select(self.in_modes(network, coupling.during), source, value)
+        return value
+
+    def source(self, network: Role, coupling: spec.SignalMap) -> Node:
+        return self.of(coupling.source, Setting(network, network.at(coupling.target[:-1]).scope))
+
+    def held(self, hold: Hold, default: Node) -> Node:
+        if not (self.unstarted and self.unstarted.encloses(hold.scope)):
+            return self.graph.load(hold.scope, hold.cell)
+        return default if hold in self.open_holds else self.first_sample(hold)
+
+    def first_sample(self, hold: Hold) -> Node:
+        """Where a sample depends on itself, its first is computed from the input's default."""
+        self.open_holds.add(hold)
+        known, self.known = self.known, {}
+        node = self.source(hold.network, hold.coupling)
+        self.known = known
+        self.open_holds.remove(hold)
+        return node
+
+
+class _Reading:
+    """Turns one term into nodes."""
+
+    def __init__(self, meanings: Meanings, setting: Setting) -> None:
+        self.meanings, self.setting = meanings, setting
+        self.facts, self.graph = meanings.facts, meanings.graph
+        self.done: dict[int, Node] = {}
+
+    def node(self, term: Term) -> Node:
+        node = self.done.get(id(term)) or (self.compound(term) if term.args else self.leaf(term))
+        if not node.draws:
+            self.done[id(term)] = node
+        return node
+
+    def condition(self, term: Term) -> Node:
+        return self.graph.condition(self.node(term))
+
+    def owner(self, path: Path) -> Role:
+        return self.setting.role.at(path[self.setting.prefix : -1])
+
+    def leaf(self, term: Term) -> Node:
+        graph, setting = self.graph, self.setting
+        if isinstance(term, terms.Name):
+            return self.meanings.named(self.owner(term.value), term.value[-1])
+        if isinstance(term, terms.Field):
+            if term.value[-1] == "sender":
+                return graph.node(codes.SENDER)
+            port = setting.role.kind.find(term.value[:-1])
+            assert isinstance(port, spec.Port)
+            return graph.node(codes.FIELD, data=port.fields.index(term.value[-1]))
+        if isinstance(term, terms.Text):
+            return graph.constant(self.facts.strings.encode(term.value))
+        if isinstance(term, terms.PerMember):
+            values = term.value
+            if isinstance(values, tuple):
+                values = [self.facts.strings.encode(text) for text in values]
+            position = setting.position or self.leaf(terms.INDEX)
+            return graph.node(codes.ENTRY, position, data=terms.Table(values))
+        if isinstance(term, terms.Created) and setting.created:
+            return setting.created(term.value)
+        if term == terms.INDEX:
+            return graph.node(codes.INDEX, data=(setting.member or setting.role.scope,))
+        if isinstance(term, terms.Builtin):
+            return graph.now if term == terms.NOW else graph.constant(codes.NOBODY)
+        return graph.constant(float(bool(term) if isinstance(term, terms.CONDITIONS) else term))
+
+    def compound(self, term: Term) -> Node:
+        graph, kind, parts = self.graph, type(term), term.args
+        if kind is sympy.Add or kind is sympy.Mul:
+            result = self.node(parts[0])
+            for part in parts[1:]:
+                result = (
+                    self.add(result, part) if kind is sympy.Add else self.multiply(result, part)
+                )
+            return result
+        if kind in _FUNCTIONS:
+            return graph.apply(_FUNCTIONS[kind], *[self.node(part) for part in parts])
+        if kind in _FOLDS:
+            return graph.fold(_FOLDS[kind], [self.node(p) for p in parts[1:]], self.node(parts[0]))
+        if kind is sympy.Gt or kind is sympy.Ge:
+            left, right = self.node(parts[0]), self.node(parts[1])
+            return graph.apply(codes.LESS if kind is sympy.Gt else codes.AT_MOST, right, left)
+        if kind is sympy.Ne:
+            return graph.apply(codes.NOT, graph.apply(codes.EQUAL, *[self.node(p) for p in parts]))
+        if kind is sympy.Not:
+            return graph.apply(codes.NOT, self.condition(parts[0]))
+        if kind is terms.AllOf:
+            return graph.all_of(*[self.condition(part) for part in parts])
+        if kind is terms.AnyOf:
+            return graph.fold(codes.OR, [self.condition(part) for part in parts], graph.zero)
+        if kind is terms.Where:
+            return graph.select(self.condition(parts[0]), self.node(parts[1]), self.node(parts[2]))
+        if kind is sympy.Pow:
+            base, exponent = self.node(parts[0]), self.node(parts[1])
+            if exponent.is_constant and exponent.data == 0.5:
+                return graph.apply(codes.SQRT, base)
+            return graph.apply(codes.POWER, base, exponent)
+        if kind is sympy.ceiling:
+            lower = graph.apply(codes.FLOOR, graph.apply(codes.NEGATE, self.node(parts[0])))
+            return graph.apply(codes.ADD, graph.apply(codes.NEGATE, lower), graph.zero)
+        if kind is terms.Lookup:
+            return graph.node(codes.LOOKUP, self.node(parts[0]), data=parts[1])
+        if kind is terms.Call:
+            functions = self.facts.functions
+            if parts[0].value not in functions:
+                functions.append(parts[0].value)
+            arguments = [self.node(part) for part in parts[1:]]
+            return graph.node(codes.CALL, *arguments, data=functions.index(parts[0].value))
+        if kind is terms.Random:
+            return self.draw(parts[0].value, [self.node(part) for part in parts[1:]])
+        if kind is terms.Aggregate:
+            return self.aggregate(term)
+        if kind is terms.First:
+            role = self.owner(parts[0].value)
+            return graph.load(role.scope, role.queues[parts[0].value[-1]].cell + 1)
+        if kind is terms.IsEmpty:
+            return graph.apply(codes.NOT, self.alive(parts[0]))
+        return self.node(parts[0])  # Indicator, and Length, which is a queue's own cell
+
+    def add(self, left: Node, part: Term) -> Node:
+        if type(part) is sympy.Mul and len(part.args) == 2 and part.args[0] is sympy.S.NegativeOne:
+            return self.graph.apply(codes.SUBTRACT, left, self.node(part.args[1]))
+        return self.graph.apply(codes.ADD, left, self.node(part))
+
+    def multiply(self, left: Node, part: Term) -> Node:
+        if type(part) is sympy.Pow and part.args[1] is sympy.S.NegativeOne:
+            return self.graph.apply(codes.DIVIDE, left, self.node(part.args[0]))
+        if left.is_constant and left.data == -1:
+            return self.graph.apply(codes.NEGATE, self.node(part))
+        return self.graph.apply(codes.MULTIPLY, left, self.node(part))
+
+    def alive(self, ref: Term) -> Node:
+        """For a Ref it also reads a cell that changes when the entity is removed."""
+        witnesses = []
+        if isinstance(ref, terms.Name):
+            role, name = self.owner(ref.value), ref.value[-1]
+            if name in role.queues:
+                self.facts.watched_refs.add(role.kind.variables[name])
+                witnesses.append(self.graph.load(role.scope, role.queues[name].cell))
+        return self.graph.node(codes.ALIVE, self.node(ref), *witnesses)
+
+    def draw(self, name: str, arguments: list[Node]) -> Node:
+        graph = self.graph
+        if name != "choice":
+            return graph.draw(getattr(codes, name.upper()), *arguments)
+        options, weights = arguments[: len(arguments) // 2], arguments[len(arguments) // 2 :]
+        bounds = [graph.zero]
+        for weight in weights:
+            bounds.append(graph.apply(codes.ADD, bounds[-1], weight))
+        point = graph.draw(codes.UNIFORM, graph.zero, bounds[-1])
+        result = options[-1]
+        for option, bound in zip(options[-2::-1], bounds[-2:0:-1], strict=True):
+            result = graph.select(graph.apply(codes.LESS, point, bound), option, result)
+        error = graph.apply(codes.ABS, graph.apply(codes.SUBTRACT, bounds[-1], graph.one))
+        is_valid = graph.all_of(
+            graph.apply(codes.LESS, error, graph.constant(1e-9)),
+            *[graph.apply(codes.AT_MOST, graph.zero, weight) for weight in weights],
+        )
+        return graph.select(is_valid, result, graph.constant(math.nan))
+
+    def aggregate(self, term: Term) -> Node:
+        kind, population, value, where, via = term.args
+        members = self.owner(population.value).children[population.value[-1]].scope
+        inside = _Reading(self.meanings, replace(self.setting, member=members, position=None))
+        return self.facts.aggregates.node(
+            kind.value,
+            self.setting.role,
+            members,
+            None if value == terms.ABSENT else inside.node(value),
+            inside.condition(where),
+            None if via == terms.ABSENT else self.owner(via.value).links[via.value[-1]],
+        )

@@ -1,0 +1,193 @@
+"""Lowers initial values: the steps that set up an instance of a scope, each after what it reads."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+
+from habm.formalism import specification as spec
+from habm.formalism.errors import Location, ModelError, listing
+from habm.formalism.naming import SETTABLE
+from habm.kernel import codes
+from habm.kernel import program as kernel
+from habm.kernel.native import NULL
+from habm.lowering.layout import Label, Role, Scope
+from habm.lowering.meanings import Facts, Meanings, Setting, configured
+from habm.lowering.mixing import stocks_read
+from habm.lowering.nodes import Node, cells_read
+from habm.lowering.tapes import Tapes, Writer
+
+Cell = tuple[Scope, int]
+Given = Mapping[tuple[Role, str], Node]
+
+
+@dataclass(eq=False)
+class _Item:
+    role: Role
+    name: str
+    location: Location
+    reads: set[Cell] = field(default_factory=set)
+    value: Node | None = None  # for a cell
+    write: kernel.Write = NULL
+    step: kernel.Step = NULL  # for a population or links
+
+
+@dataclass(frozen=True)
+class GraphSource:
+    graph: Any
+    is_directed: bool
+    label: Label
+
+
+class Setups:
+    def __init__(self, facts: Facts, tapes: Tapes) -> None:
+        self.facts, self.tapes, self.graph, self.layout = facts, tapes, facts.graph, facts.layout
+        self.graphs: list[GraphSource] = []
+        self.ref_writes: list[tuple[Role, spec.Variable, kernel.Write]] = []
+
+    def add_graph(self, graph: Any, links: kernel.LinkSet, label: int) -> int:
+        is_directed = links.incoming != links.outgoing
+        self.graphs.append(GraphSource(graph, is_directed, self.layout.labels[label]))
+        return len(self.graphs) - 1
+
+    def write(
+        self, role: Role, variable: spec.Variable, label: int, value: int = 0
+    ) -> kernel.Write:
+        cell, is_stock = role.cells[variable.name], variable.name in role.moving
+        write = kernel.Write(label, cell, value, variable.kind == "ref", is_stock)
+        if write.is_ref:
+            self.ref_writes.append((role, variable, write))
+        return write
+
+    def watch_refs(self) -> None:
+        """Call once all expressions are lowered, and so it is known whose `.empty` is read."""
+        while self.ref_writes:
+            role, variable, write = self.ref_writes.pop()
+            if variable in self.facts.watched_refs:
+                write.queue = role.queues[variable.name]
+
+    def steps(self, scope: Scope, given: Given) -> list[kernel.Step]:
+        return self.plan(Meanings(self.facts, unstarted=scope), scope, given)[0]
+
+    def plan(
+        self, meanings: Meanings, scope: Scope, given: Given
+    ) -> tuple[list[kernel.Step], set[Cell]]:
+        """The steps, and the cells outside the scope that they read."""
+        makers: dict[Cell, _Item] = {}
+        items: list[_Item] = []
+        for role in scope.roles:
+            for item in self.cell_items(meanings, role, given):
+                makers[scope, item.write.cell] = item
+                items.append(item)
+            items += self.structure_items(meanings, role, given, makers)
+        order: nx.DiGraph[_Item] = nx.DiGraph()
+        order.add_nodes_from(items)
+        for item in items:
+            sources = [makers[cell] for cell in item.reads if cell in makers]
+            order.add_edges_from((source, item) for source in sources)
+        position = {item: number for number, item in enumerate(items)}
+        try:
+            items = list(nx.lexicographical_topological_sort(order, key=position.__getitem__))
+        except nx.NetworkXUnfeasible:
+            loop = [step[0] for step in nx.find_cycle(order)]
+            raise ModelError(
+                f"The initial values of {listing(item.role.name_of(item.name) for item in loop)} "
+                "depend on each other. Give one a value of its own, such as a Param.",
+                loop[0].location,
+            ) from None
+        outside = {cell for item in items for cell in item.reads if not scope.encloses(cell[0])}
+        return self.group(scope, items), outside
+
+    def reads(self, node: Node) -> set[Cell]:
+        read = set(cells_read(node)) | {(s.role.scope, s.cell) for s in stocks_read(node)}
+        for (over, share), tally in self.facts.aggregates.tallies.items():
+            assert over.scope.outer
+            if (over.scope if over.via else over.scope.outer, tally.result) in read:
+                read |= self.reads(self.graph.node(codes.SCAN, share, data=over))
+        return read
+
+    def cell_items(self, meanings: Meanings, role: Role, given: Given) -> list[_Item]:
+        def initial(name: str, default: Callable[[], Node]) -> Node:
+            found = configured(role, name)
+            return given.get((role, name)) or (meanings.of(*found) if found else default())
+
+        items = []
+        for variable in role.kind.variables_of(*SETTABLE):  # type: ignore[arg-type]
+            if variable.kind != "draw":
+                value = initial(variable.name, lambda v=variable: meanings.of(v.value, role))  # type: ignore[misc]
+                write = self.write(
+                    role, variable, self.layout.label(role, variable, "initial value")
+                )
+                items.append(
+                    _Item(role, variable.name, variable.location, self.reads(value), value, write)
+                )
+        if (role, "mode") in given or configured(role, "mode"):
+            value = self.mode_number(role, initial("mode", lambda: self.graph.zero))
+            element = spec.Element(name="mode", location=role.component.location)
+            write = kernel.Write(
+                self.layout.label(role, element, "initial value"), role.record.mode_cell
+            )
+            items.append(_Item(role, "mode", element.location, self.reads(value), value, write))
+        return items
+
+    def mode_number(self, role: Role, name: Node) -> Node:
+        graph = self.graph
+        if name.code == codes.SELECT:
+            return graph.select(
+                name.args[0], *[self.mode_number(role, arg) for arg in name.args[1:]]
+            )
+        number = graph.constant(math.nan)
+        for mode, position in role.modes.items():
+            is_it = graph.apply(codes.EQUAL, name, graph.constant(self.facts.strings.encode(mode)))
+            number = graph.select(is_it, graph.constant(position), number)
+        return number
+
+    def structure_items(
+        self, meanings: Meanings, role: Role, given: Given, makers: dict[Cell, _Item]
+    ) -> list[_Item]:
+        items = {}
+        for name, component in role.kind.components.items():
+            if component.size is None:
+                continue
+            members, size = role.children[name].scope, meanings.of(component.size, Setting(role))
+            if size is self.graph.zero:
+                continue
+            setup, outside = self.plan(meanings, members, given)
+            step = kernel.Step(codes.POPULATE, role.record.part, self.tapes.of(size))
+            step.scope, step.setup = members.record, setup
+            items[name] = _Item(
+                role, name, component.location, outside | self.reads(size), step=step
+            )
+            for offset in range(1 + len(component.kind.modes)):
+                makers[role.scope, members.record.census + offset] = items[name]
+        for name, links in role.kind.links.items():
+            if links.graph is not None and links.population in items:
+                record = role.links[name]
+                graph = self.add_graph(links.graph, record, record.label)
+                step = kernel.Step(codes.CONNECT, role.record.part, links=record, graph=graph)
+                items[name] = _Item(
+                    role, name, links.location, {(role.scope, record.scope.census)}, step=step
+                )
+                makers[role.scope, record.version] = items[name]
+        return list(items.values())
+
+    def group(self, scope: Scope, items: list[_Item]) -> list[kernel.Step]:
+        """Neighbouring cells of one entity are set by one tape."""
+        steps: list[kernel.Step] = []
+        writer: Writer | None = None
+        has_members = False
+        for item in items:
+            if item.value is None:
+                steps.append(item.step)
+                writer, has_members = None, True
+                continue
+            if writer is None or has_members or steps[-1].part != item.role.record.part:
+                writer = Writer(self.tapes)
+                step = kernel.Step(codes.SET_CELLS, item.role.record.part, writer.finish(), [])
+                step.has_audience = has_members
+                steps.append(step)
+            writer.store(scope, item.write.cell, item.value)
+            steps[-1].writes.append(item.write)
+        return steps

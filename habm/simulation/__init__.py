@@ -1,0 +1,1 @@
+"""Simulation: runs a lowered model in the kernel, and gives its results."""

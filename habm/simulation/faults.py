@@ -1,0 +1,118 @@
+"""Words the kernel's faults: which entity, which element, when, and what to do about it."""
+
+import sympy
+
+from habm.formalism import specification as spec
+from habm.formalism import terms
+from habm.formalism.errors import listing
+from habm.kernel import codes
+from habm.simulation.errors import InvariantError, SimulationError, ZenoError
+from habm.simulation.graphs import UnfitGraph
+from habm.simulation.host import Host
+from habm.simulation.naming import entity_name
+
+_PROBLEMS = {
+    codes.UNDEFINED: (
+        "{element} has no value (NaN). Look for 0 / 0, the root or log of a negative number, "
+        ".first of an empty queue, the mean of no members, or a distribution with impossible "
+        "parameters; where(...) or a guard can protect it"
+    ),
+    codes.NEGATIVE_DELAY: "{element} has a negative delay, {value:g}. Write maximum(delay, 0) if that means now",
+    codes.NEGATIVE_HAZARD: "{element} has a negative hazard. Write maximum(hazard, 0) if that means none",
+    codes.BAD_PERIOD: "{element} needs a period that is finite and longer than an instant",
+    codes.BLOW_UP: "{element} blows up: it or its rate grows without bound. Look for a division by zero, or add a guard that ends the growth",
+    codes.STALLED: "the solver gets nowhere with {element}: its steps have shrunk to an instant. Look for a singularity there",
+    codes.BAD_CHANCES: "{element} has probabilities that are negative or do not add up to 1 ({value:g})",
+    codes.BAD_COUNT: "{element} asks for {value:g} members. It must be a whole number, 0 or more; floor(...) makes it one",
+    codes.NOT_A_REF: "{element} needs an entity, but has a number or a string",
+    codes.NOT_A_MEMBER: "{element} is given an entity that is not a member of a population that it can act on",
+    codes.EMPTY_QUEUE: "{element} takes .rest of an empty queue. Test its .length first",
+    codes.TOO_MANY_ENTITIES: (
+        "{element} would bring the run to {value:,.0f} entities. The limit is max_entities="
+        "{options.max_entities:,}, and at most 33 million; is a population growing without end?"
+    ),
+    codes.OUT_OF_MEMORY: (
+        "the run has taken {value:,.0f} bytes, over half of the memory there is. Is a population, "
+        "a queue or the number of messages growing without end? For a long run, set log=False"
+    ),
+    codes.TOO_MANY_SAMPLES: (
+        "the run has recorded more than {options.max_values:,} values. Choose a larger dt=, or "
+        "less to record="
+    ),
+    codes.ENDLESS_FORWARDING: "{element} is part of a loop of couplings that passes a message round for ever. Give one a delay=",
+    codes.CHATTERING: (
+        "{element} switch back and forth without end at a threshold, in a way that cannot be "
+        "followed as sliding. Put a dead band between the branches, or use modes"
+    ),
+    codes.BROKEN_INVARIANT: "the invariant of {element} is broken. Add an edge that leaves the mode in time",
+}
+_ERRORS = {
+    codes.BROKEN_INVARIANT: InvariantError,
+    codes.ZENO: ZenoError,
+    codes.CHATTERING: ZenoError,
+    codes.ENDLESS_FORWARDING: ZenoError,
+}
+_RECENT = 1e-5  # an island that stalls has spent at most this share of the run's time doing so
+
+
+def error_for(host: Host) -> SimulationError:
+    fault, offset, label_number, value, role, path = host.kernel.fault()
+    layout, time = host.lowered.layout, host.options.start + offset
+    label = layout.labels[label_number] if label_number >= 0 else None
+    element = f"the {label.what} '{label.name}'" if label else "Python code"
+    entity = entity_name(layout.roles[role], path) if role >= 0 else layout.root.kind.name
+    cause = host.error or (host.undefined if fault == codes.UNDEFINED else None)
+    looping = _looping_edges(host, offset, fault)
+    if looping:
+        fault, problem = codes.ZENO, _zeno(looping)
+    elif isinstance(cause, UnfitGraph):
+        problem, cause = f"{element} {cause}", None
+    elif fault == codes.HOST_ERROR:
+        action = "the action of " if label and label.what == "edge" else ""
+        problem = f"{action}{element} raised {type(cause).__name__}: {cause}"
+    else:
+        problem = _PROBLEMS[fault].format(element=element, value=value, options=host.options)
+    message = f"{f'{label.location}: ' if label else ''}In {entity} at time {time:.12g}, {problem}"
+    error = _ERRORS.get(fault, SimulationError)(
+        message if message[-1] in ".?" else f"{message}.", time
+    )
+    error.__cause__ = cause
+    return error
+
+
+def _looping_edges(host: Host, now: float, fault: int) -> dict[str, spec.Edge | spec.SignalMap]:
+    """For a cascade: those that fired about as often as the most. For a stall: those just fired."""
+    if fault not in (codes.ZENO, codes.STALLED):
+        return {}
+    counts = host.kernel.edge_counts()
+    most = max((repeats for _, time, repeats in counts if time == now), default=0)
+    return {
+        role.name_of(edge.name): edge
+        for ((role, edge), _), (fired, time, repeats) in zip(host.edges, counts, strict=True)
+        if (
+            time == now and 100 * repeats >= most > 0 < fired
+            if fault == codes.ZENO
+            else fired > 100 and time >= now * (1 - _RECENT)
+        )
+    }
+
+
+def _zeno(edges: dict[str, spec.Edge | spec.SignalMap]) -> str:
+    guards = [
+        part
+        for edge in edges.values()
+        if isinstance(edge, spec.Edge)
+        for event in edge.events
+        if event.kind == "guard"
+        for part in terms.walk(event.arguments[0])
+    ]
+    problem = f"{listing(edges)} {'fires' if len(edges) == 1 else 'fire'} without end while time stands still. "
+    if any(isinstance(part, sympy.Le | sympy.Ge) for part in guards):
+        problem += (
+            "A Guard fires for as long as it holds, and one with <= or >= still holds on its "
+            "threshold: write < or >, or Becomes(...). "
+        )
+    return problem + (
+        "If events come ever faster, add a mode in which they have come to rest; if modes "
+        "chatter, leave a gap between their thresholds; if messages circle, give one a delay"
+    )

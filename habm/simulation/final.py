@@ -1,0 +1,74 @@
+"""The state of a model at the end of a run, by name."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from habm.formalism.errors import suggestion
+from habm.lowering.observables import Observable
+from habm.simulation.errors import UnknownResult
+from habm.simulation.host import Host
+from habm.simulation.naming import is_ref
+
+TAG, BIRTH, PATH = range(3)  # the columns of the kernel's rows; the values follow the path
+
+
+def decode(host: Host, found: Observable, values: NDArray[np.float64]) -> NDArray[Any]:
+    """Numbers stay as they are. A mode or an entity becomes its name."""
+    if found.nature == "mode":
+        return np.array(list(found.role.modes), dtype=object)[values.astype(int)]
+    texts = host.strings.texts
+    if found.is_number and not (values.size and texts and values.max() in texts):
+        return values
+    distinct, positions = np.unique(values, return_inverse=True)
+    names = [host.name_of(v) if is_ref(v) else texts.get(v, v) for v in distinct.tolist()]
+    return np.array(names, dtype=object)[positions]
+
+
+def value_of(host: Host, found: Observable, offset: float) -> Any:
+    rows = host.kernel.observe(host.observables.recording((found,)), offset)
+    rows = rows.reshape(-1, PATH + found.scope.depth + 1)
+    values = decode(host, found, rows[np.argsort(rows[:, BIRTH], kind="stable"), -1])
+    return values if found.is_per_member else values.item()
+
+
+class Final(Mapping[str, Any]):
+    """Values are read from the kernel when asked for, so a large population costs nothing unread."""
+
+    def __init__(self, host: Host, offset: float) -> None:
+        self._host: Host | None = host
+        self._offset = offset
+        self._names = host.observables.by_name.keys()
+        self._values: dict[str, Any] = {}
+
+    def _detach(self) -> None:
+        """Read everything, because the simulation is about to go on."""
+        if self._host:
+            names = [*self._names, *self._host.observables.aliases]
+            self._values = {name: self[name] for name in names}
+            self._host, self._names = None, dict.fromkeys(self._names).keys()
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._detach()
+        return vars(self) | {"_names": dict.fromkeys(self._names)}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._values:
+            found = self._host.observables.get(name) if self._host else None
+            if found is None or self._host is None:
+                raise UnknownResult(
+                    f"The model has no {name!r}. {suggestion(str(name), self._names)}"
+                )
+            self._values[name] = value_of(self._host, found, self._offset)
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))

@@ -1,0 +1,90 @@
+"""The Python side of a running kernel: answers its calls for actions, functions, graphs and steps."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from habm.formalism import specification as spec
+from habm.kernel import codes, kernel_class
+from habm.lowering.actions import FROM_ACTION, Actions
+from habm.lowering.model import Lowered
+from habm.lowering.observables import Observables
+from habm.simulation import graphs
+from habm.simulation.live import Event, Live
+from habm.simulation.naming import entity_name
+from habm.simulation.options import Options
+
+_SPREAD = 0x9E3779B97F4A7C15F39CC0605CEDC835  # odd, so that distinct seeds give distinct states
+
+
+@functools.lru_cache(maxsize=16)
+def _companions(lowered: Lowered) -> tuple[Observables, Actions]:
+    return Observables(lowered), Actions(lowered)
+
+
+class Host:
+    def __init__(self, lowered: Lowered, options: Options) -> None:
+        self.lowered, self.options, self.strings = lowered, options, lowered.facts.strings
+        self.observables, self.actions = _companions(lowered)
+        self.edges = list(lowered.triggers.edges.items())
+        self.error: BaseException | None = None  # what a call from the kernel raised
+        self.undefined: Exception | None = None  # why an opaque function last had no value
+        self.event: Event | None = None
+        self.action_graph: Any = None
+        self.rng: np.random.Generator | None = None
+        self.kernel = kernel_class()(lowered.program, self, options)
+
+    def answer(self, request: int, subject: int, ref: float) -> float:
+        if request == codes.RUN_ACTION:
+            self.run_action(subject, ref)
+        elif request == codes.CALL_FUNCTION:
+            return self.call_function(subject)
+        elif request == codes.BUILD_LINKS:
+            self.build_links(subject)
+        elif request == codes.IMPLICIT_STEP:
+            from habm.simulation.implicit import take_step
+
+            return take_step(self.kernel, bool(subject), self.options.rtol, self.options.atol)
+        elif self.options.progress:
+            self.options.progress(self.options.start + self.kernel.clock()[0])
+        return 0.0
+
+    def run_action(self, number: int, ref: float) -> None:
+        (role, edge), record = self.edges[number]
+        assert isinstance(edge, spec.Edge) and edge.action
+        entity = Live(self, ref)
+        self.event = Event(self, entity, role, record)
+        try:
+            edge.action(entity, self.event)
+        finally:
+            self.event = None
+
+    def call_function(self, number: int) -> float:
+        """Outside its domain a function has no value, which matters only if the value is used."""
+        try:
+            return float(self.lowered.facts.functions[number](*self.kernel.take().tolist()))
+        except (ValueError, ArithmeticError) as error:
+            self.undefined = error
+            return math.nan
+
+    def build_links(self, number: int) -> None:
+        source, size = self.lowered.setups.graphs[number], self.kernel.graph_size()
+        graph = self.action_graph if source.graph is FROM_ACTION else source.graph
+        if callable(graph):
+            graph = graph(size, np.random.default_rng(self.kernel.draw_seed(0.0)))
+        self.kernel.give(graphs.flatten(graph, size, source.is_directed))
+
+    def generator(self, ref: float) -> np.random.Generator:
+        """Setting the state of one generator is ten times quicker than making another."""
+        self.rng = self.rng or np.random.Generator(np.random.PCG64(0))
+        state = {"state": self.kernel.draw_seed(ref) * _SPREAD % 2**128, "inc": _SPREAD}
+        self.rng.bit_generator.state = {
+            "bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0,
+        }  # fmt: skip
+        return self.rng
+
+    def name_of(self, ref: float) -> str | None:
+        role, path = self.kernel.identify(ref)
+        return entity_name(self.lowered.layout.roles[role], path) if role >= 0 else None

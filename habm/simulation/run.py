@@ -1,0 +1,112 @@
+"""The results of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from habm.formalism.errors import suggestion
+from habm.simulation.errors import UnknownResult
+from habm.simulation.final import Final
+from habm.simulation.history import EventLog, Series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Counts(Mapping[str, int]):
+    """A count for each edge or port. A misspelt name is an error, not a zero."""
+
+    def __init__(self, counts: dict[str, int], what: str) -> None:
+        self._counts, self._what = counts, what
+
+    def __getitem__(self, name: str) -> int:
+        if name not in self._counts:
+            advice = suggestion(str(name), self._counts)
+            raise UnknownResult(f"The model has no {self._what} {name!r}. {advice}")
+        return self._counts[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._counts)
+
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    def __repr__(self) -> str:
+        return repr(self._counts)
+
+
+class Run:
+    """What `simulate` returns. ``run[name]`` is a recorded quantity at the times in ``run.time``.
+
+    For a quantity of each member, it has a column for each, and NaN where that member was absent.
+    """
+
+    model_name: str
+    time_unit: str | None
+    seed: int
+    """Also when none was given, so that any run can be repeated."""
+    start: float
+    end: float
+    """The horizon, or the instant at which ``stop=`` held or the run failed."""
+    time: NDArray[np.float64]
+    final: Final
+    """The value of any variable, flow or mode at the end, recorded or not."""
+    fired: Counts
+    """How often each edge fired."""
+    dropped: Counts
+    """Messages that no edge took at an InPort, or that reached nobody from an OutPort."""
+    _series: dict[str, Series]
+    _constants: frozenset[str]  # the params outside populations
+    _log: EventLog | None
+
+    def __init__(self, **parts: Any) -> None:
+        vars(self).update(parts)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        series = self._series.get(name) or self._series.get(str(name).removesuffix(".length"))
+        if series:
+            return series.values
+        value = self.final[name]
+        if name in self._constants:
+            return np.full(len(self.time), value, dtype=object if isinstance(value, str) else float)
+        raise UnknownResult(
+            f"'{name}' was not recorded. Run with record=['{name}'], or read run.final['{name}']."
+        )
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._series
+
+    def __iter__(self) -> Iterator[str]:
+        """The names that were recorded."""
+        return iter(self._series)
+
+    def _require_log(self) -> EventLog:
+        if self._log is None:
+            raise ValueError(
+                "This run kept no log of events. Run with log=True, or read run.fired."
+            )
+        return self._log
+
+    def times(self, edge: str) -> NDArray[np.float64]:
+        """When an edge fired, in any entity of its kind."""
+        self.fired[edge]
+        return self._require_log().times(edge)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """A row for each transition, in order: time, entity, edge, source and target."""
+        return self._require_log().to_frame()
+
+    def to_frame(self) -> pd.DataFrame:
+        """All that was recorded, indexed by time. Members' columns are named as ``people[3].age``."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {}
+        for series in self._series.values():
+            columns |= series.columns()
+        return pd.DataFrame(columns, index=pd.Index(self.time, name="time"))

@@ -1,0 +1,275 @@
+"""Translates the kernel's Python files into one Cython module, from their type annotations.
+
+The kernel is written in a subset of Python that has a direct meaning in C:
+
+- A class without methods is a struct, and a value of that class is a pointer to one.
+- ``int``, ``float`` and ``bool`` are C numbers, and ``list[T]`` is an array that knows its length.
+- A function is a C function that touches no Python object. Cython refuses one that does.
+- A module's other assignments are constants, and are written out where they are used.
+- A class with methods is an extension type, which is how Python calls in.
+
+Names are shared by all files, so each function has a name of its own in the kernel.
+"""
+
+import ast
+import graphlib
+import sys
+import zlib
+from pathlib import Path
+
+SCALARS = {"int": "int64_t", "float": "double", "bool": "bint", "None": "void"}
+NATIVE = {"Small": "Small", "Host": "Host", "Memory": "Memory*"}
+BUILTINS = {"int": "as_int", "float": "as_float", "abs": "fabs"}
+DIRECTIVES = (
+    "# cython: language_level=3, infer_types=True, annotation_typing=False, cdivision=True, "
+    "auto_pickle=False, show_performance_hints=False"
+)
+
+
+def c_type(annotation: ast.expr) -> str:
+    if isinstance(annotation, ast.Subscript):
+        return c_type(annotation.slice) + "*"
+    name = ast.unparse(annotation)
+    return (SCALARS | NATIVE).get(name, name + "*")
+
+
+def is_python_type(annotation: ast.expr) -> bool:
+    return any(word in ast.unparse(annotation) for word in ("Any", "dict", "tuple"))
+
+
+def is_condition(node: ast.expr) -> bool:
+    return (
+        isinstance(node, ast.Compare | ast.BoolOp)
+        or (isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not))
+        or (isinstance(node, ast.Constant) and isinstance(node.value, bool))
+    )
+
+
+class Body(ast.NodeTransformer):
+    """Rewrites the statements of one function."""
+
+    def __init__(self, constants: dict[str, dict[str, object]], module: str, is_c: bool) -> None:
+        self.constants, self.module, self.is_c = constants, module, is_c
+        self.declarations: dict[str, str] = {}
+        self.loops = 0
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        known = self.constants[self.module]
+        return self.literal(known[node.id]) if node.id in known else node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if isinstance(node.value, ast.Name) and node.value.id == "codes":
+            return self.literal(self.constants["codes"][node.attr])
+        return self.generic_visit(node)
+
+    def literal(self, value: object) -> ast.expr:
+        return ast.parse(f"({value!r})", mode="eval").body
+
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        is_long = type(node.value) is int and node.value >= 2**31
+        return ast.Name(f"{node.value}LL") if is_long else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        if isinstance(node.op, ast.Pow):  # only constants are raised to a power this way
+            return self.literal(eval(ast.unparse(node)))
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Div):  # C would divide two integers as integers
+            return ast.Call(ast.Name("divide"), [node.left, node.right], [])
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        name = node.func.id if isinstance(node.func, ast.Name) else ""
+        if name in ("new", "array", "grown", "load"):
+            kind = c_type(node.args.pop(2 if name == "load" else 1))
+            node.func = ast.Name(f"{name}_{kind.replace('*', '_')}")
+        elif name in BUILTINS:
+            node.func = ast.Name(BUILTINS[name])
+        elif name == "len" and self.is_c:
+            node.func = ast.Name("length_of")
+        return self.generic_visit(node)
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        if isinstance(node.targets[0], ast.Name) and is_condition(node.value):
+            self.declarations[node.targets[0].id] = "bint"  # Cython infers all the other types
+        return self.generic_visit(node)
+
+    def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
+        self.generic_visit(node)
+        if is_condition(node.value):
+            node.value = ast.Call(ast.Name("as_count"), [node.value], [])
+        return node
+
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
+        assert node.value
+        self.declarations[ast.unparse(node.target)] = c_type(node.annotation)
+        return ast.Assign([node.target], self.visit(node.value), lineno=0)
+
+    def visit_For(self, node: ast.For) -> ast.AST | list[ast.stmt]:
+        self.generic_visit(node)
+        if isinstance(node.iter, ast.Call) and ast.unparse(node.iter.func) == "range":
+            self.declarations[ast.unparse(node.target)] = "int64_t"
+            return node
+        self.loops += 1
+        items, position = f"_items{self.loops}", f"_position{self.loops}"
+        self.declarations[position] = "int64_t"
+        fetch, loop = ast.parse(
+            f"{items} = 0\nfor {position} in range(length_of({items})):\n"
+            f"    {ast.unparse(node.target)} = {items}[{position}]"
+        ).body
+        assert isinstance(fetch, ast.Assign) and isinstance(loop, ast.For)
+        fetch.value = node.iter
+        loop.body += node.body
+        return [fetch, loop]
+
+
+def function(node: ast.FunctionDef, body: Body, indent: str = "") -> list[str]:
+    parameters = []
+    for parameter in node.args.args:
+        kind = parameter.annotation
+        is_typed = kind and (body.is_c or ast.unparse(kind) in SCALARS)
+        parameters.append(f"{c_type(kind)} {parameter.arg}" if kind and is_typed else parameter.arg)
+    if body.is_c:
+        assert node.returns
+        inline = "inline " if node.decorator_list else ""
+        header = f"cdef {inline}{c_type(node.returns)} {node.name}({', '.join(parameters)})"
+        header += " noexcept nogil:"
+    else:
+        header = f"def {node.name.replace('__del__', '__dealloc__')}({', '.join(parameters)}):"
+    node.body = node.body[1:] if ast.get_docstring(node) else node.body
+    node.decorator_list, node.returns, node.args.args = [], None, []
+    statements = ast.unparse(ast.fix_missing_locations(body.visit(node))).splitlines()[1:]
+    declared = [f"    cdef {kind} {name}" for name, kind in body.declarations.items()]
+    return [indent + line for line in [header, *declared, *statements, ""]]
+
+
+def fields_of(node: ast.ClassDef) -> dict[str, ast.expr]:
+    annotated = [line for line in node.body if isinstance(line, ast.AnnAssign)]
+    return {ast.unparse(line.target): line.annotation for line in annotated}
+
+
+def allocators(kind: str) -> list[str]:
+    name = kind.replace("*", "_")
+    return [
+        f"cdef inline {kind}* array_{name}(Memory* memory, int64_t length) noexcept nogil:",
+        f"    return <{kind}*>allocate_array(memory, length)",
+        f"cdef inline {kind}* grown_{name}(Memory* m, {kind}* old, int64_t length) noexcept nogil:",
+        f"    return <{kind}*>grow_array(m, old, length)",
+    ]
+
+
+def copy_into(target: str, source: str, kind: ast.expr, depth: int = 0) -> list[str]:
+    """Statements that copy a Python value into a field."""
+    if isinstance(kind, ast.Subscript):
+        item, position, items = c_type(kind.slice), f"i{depth}", f"items{depth}"
+        inner = copy_into(f"{target}[{position}]", f"{items}[{position}]", kind.slice, depth + 1)
+        return [
+            f"{items} = {source}",
+            f"{target} = <{item}*>allocate_array(memory, len({items}))",
+            f"for {position} in range(len({items})):",
+            *("    " + line for line in inner),
+        ]
+    if c_type(kind).endswith("*"):
+        return [f"{target} = refer_{ast.unparse(kind)}(memory, copies, unfilled, {source})"]
+    return [f"{target} = {source}"]
+
+
+def loaders(records: list[ast.ClassDef]) -> list[str]:
+    """`load` for the records of the program, with a list of work in place of deep recursion."""
+    lines = []
+    fill = ["cdef int fill(Memory* memory, dict copies, list unfilled) except -1:"]
+    fill += ["    cdef int kind", "    cdef size_t address", "    while unfilled:"]
+    fill += ["        kind, address, source = unfilled.pop()"]
+    for number, record in enumerate(records):
+        name = record.name
+        arguments = "Memory* memory, dict copies"
+        lines += [
+            f"cdef {name}* refer_{name}({arguments}, list unfilled, source) except? NULL:",
+            "    if source is None:",
+            "        return NULL",
+            "    known = copies.get(<size_t><void*>source)",
+            "    if known is None:",
+            f"        known = ({number}, <size_t>new_{name}_(memory), source)",
+            "        copies[<size_t><void*>source] = known",
+            "        unfilled.append(known)",
+            f"    return <{name}*><size_t>(<tuple>known)[1]",
+            f"cdef {name}* load_{name}_({arguments}, source) except? NULL:",
+            "    unfilled = []",
+            f"    cdef {name}* record = refer_{name}(memory, copies, unfilled, source)",
+            "    fill(memory, copies, unfilled)",
+            "    return record",
+        ]
+        fill.append(f"        {'elif' if number else 'if'} kind == {number}:")
+        for field, kind in fields_of(record).items():
+            copy = copy_into(f"(<{name}*>address).{field}", f"source.{field}", kind)
+            fill += [" " * 12 + line for line in copy]
+    return [*lines, *fill, "    return 0"]
+
+
+def read_constants(trees: dict[str, ast.Module]) -> dict[str, dict[str, object]]:
+    """By module: the constants that it defines or imports."""
+    imports = {
+        name: [line for line in tree.body if isinstance(line, ast.ImportFrom)]
+        for name, tree in trees.items()
+    }
+    needs = {
+        name: {"codes", *((line.module or "").split(".")[-1] for line in lines)} & set(trees) - {name}
+        for name, lines in imports.items()
+    }
+    constants: dict[str, dict[str, object]] = {}
+    for name in graphlib.TopologicalSorter(needs).static_order():
+        known: dict[str, object] = {}
+        for line in imports[name]:
+            offered = constants.get((line.module or "").split(".")[-1], {})
+            known |= {a.name: offered[a.name] for a in line.names if a.name in offered}
+        scope = {"codes": type("codes", (), constants.get("codes", {}))}
+        for statement in trees[name].body:
+            if isinstance(statement, ast.Assign):
+                exec(ast.unparse(statement), scope, known)
+        constants[name] = known
+    return constants
+
+
+def translate(folder: Path) -> str:
+    paths = sorted(path for path in folder.iterdir() if path.suffix in (".py", ".pxi"))
+    sources = {path.name: path.read_text(encoding="utf-8") for path in paths}
+    trees = {
+        name[:-3]: ast.parse(text)
+        for name, text in sources.items()
+        if name.endswith(".py") and name not in ("__init__.py", "native.py")
+    }
+    constants = read_constants(trees)
+    records: dict[str, list[ast.ClassDef]] = {module: [] for module in trees}
+    code: list[str] = []
+    for module, tree in trees.items():
+        for node in tree.body:
+            if isinstance(node, ast.FunctionDef):
+                code += function(node, Body(constants, module, is_c=True))
+            elif isinstance(node, ast.ClassDef):
+                methods = [line for line in node.body if isinstance(line, ast.FunctionDef)]
+                if not methods:
+                    records[module].append(node)
+                    continue
+                code.append(f"cdef class {node.name}:")
+                for name, kind in fields_of(node).items():
+                    code.append(f"    cdef {'dict' if is_python_type(kind) else c_type(kind)} {name}")
+                for method in methods:
+                    code += function(method, Body(constants, module, is_c=False), "    ")
+    structs = [record for group in records.values() for record in group]
+    lines = [DIRECTIVES, sources["native.pxi"]]
+    lines.append(f"FINGERPRINT = {zlib.crc32(''.join(sources.values()).encode())}")
+    lines += [f"cdef struct {record.name}" for record in structs]
+    for record in structs:
+        lines.append(f"cdef struct {record.name}:")
+        lines += [f"    {c_type(kind)} {name}" for name, kind in fields_of(record).items()]
+    for record in structs:
+        lines += [
+            f"cdef inline {record.name}* new_{record.name}_(Memory* memory) noexcept nogil:",
+            f"    return <{record.name}*>allocate(memory, sizeof({record.name}))",
+        ]
+    for kind in ["int64_t", "double", "double*", *(f"{record.name}*" for record in structs)]:
+        lines += allocators(kind)
+    return "\n".join([*lines, *loaders(records["program"]), *code])
+
+
+if __name__ == "__main__":
+    sys.stdout.write(translate(Path(__file__).parent.parent / "habm" / "kernel"))
