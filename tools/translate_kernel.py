@@ -5,6 +5,7 @@ The kernel is written in a subset of Python that has a direct meaning in C:
 - A class without methods is a struct, and a value of that class is a pointer to one.
 - ``int``, ``float`` and ``bool`` are C numbers, and ``list[T]`` is an array that knows its length.
 - A function is a C function that touches no Python object. Cython refuses one that does.
+- `and` and `or` give a truth value, never one of their operands.
 - A module's other assignments are constants, and are written out where they are used.
 - A class with methods is an extension type, which is how Python calls in.
 

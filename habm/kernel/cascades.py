@@ -20,7 +20,7 @@ def count_firing(world: World, entity: Entity, edge: Edge) -> None:
         edge.repeats = 0
     edge.repeats += 1
     if edge.repeats > UNSUSPECTED + world.living or world.max_cascade:
-        limit = world.max_cascade or DEFAULT_CASCADE + world.living
+        limit = world.max_cascade if world.max_cascade else DEFAULT_CASCADE + world.living
         if edge.repeats >= limit or (
             edge.repeats > UNSUSPECTED and is_repeating(world, entity, edge)
         ):
