@@ -213,7 +213,8 @@ def read_constants(trees: dict[str, ast.Module]) -> dict[str, dict[str, object]]
         for name, tree in trees.items()
     }
     needs = {
-        name: {"codes", *((line.module or "").split(".")[-1] for line in lines)} & set(trees) - {name}
+        name: {"codes", *((line.module or "").split(".")[-1] for line in lines)}
+        & set(trees) - {name}
         for name, lines in imports.items()
     }
     constants: dict[str, dict[str, object]] = {}
@@ -252,7 +253,9 @@ def translate(folder: Path) -> str:
                     continue
                 code.append(f"cdef class {node.name}:")
                 for name, kind in fields_of(node).items():
-                    code.append(f"    cdef {'dict' if is_python_type(kind) else c_type(kind)} {name}")
+                    code.append(
+                        f"    cdef {'dict' if is_python_type(kind) else c_type(kind)} {name}"
+                    )
                 for method in methods:
                     code += function(method, Body(constants, module, is_c=False), "    ")
     structs = [record for group in records.values() for record in group]

@@ -111,6 +111,7 @@ def report(world: World, entity: Entity, trigger: Trigger, at: float, after: flo
     """Act on the truth of a trigger's condition at this instant, and just after it."""
     if not is_active(entity, trigger):
         return
+    after = at if isnan(after) else after
     holds = at == 1 or after == 1
     if not holds:
         if isnan(after):

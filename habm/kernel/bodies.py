@@ -87,9 +87,10 @@ def wipe(world: World, home: Entity, first_cell: int) -> None:
         island.origin = world.now
         island.origin_fine = world.fine
         island.step = INFINITY
-        island.span = island.implicit_step = 0.0
+        island.span = island.implicit_step = island.interval = 0.0
+        island.last_root = world.now
         island.degree = island.probe = island.trouble = 0
-        island.stalls = island.stiffness = island.patience = 0
+        island.stalls = island.hastening = island.stiffness = island.patience = 0
         island.is_planned = island.has_arrived = island.is_on_surface = island.is_implicit = False
 
 

@@ -58,7 +58,8 @@ REACHED, BUFFERS_FULL, STOPPED, FAILED = range(4)
     NO_FAULT, HOST_ERROR, ZENO, BROKEN_INVARIANT, UNDEFINED, NEGATIVE_DELAY, NEGATIVE_HAZARD,
     BAD_PERIOD, BLOW_UP, STALLED, BAD_CHANCES, BAD_COUNT, NOT_A_REF, NOT_A_MEMBER, EMPTY_QUEUE,
     TOO_MANY_ENTITIES, OUT_OF_MEMORY, ENDLESS_FORWARDING, CHATTERING, TOO_MANY_SAMPLES,
-) = range(20)  # fmt: skip
+    ACCUMULATING,
+) = range(21)  # fmt: skip
 
 # Every value is a float. Refs and strings lie in ranges that no model's numbers reach:
 # a ref is NOBODY + REF_UNIT * (slot + SLOTS * generation), a string FIRST_STRING + STRING_UNIT * n.

@@ -67,14 +67,21 @@ def arrive(world: World, island: Island) -> None:
     island.has_arrived = True
     bind(world, island)
     entities = 0
+    is_root = False
     for layer in island.system.layers:
         entities += layer.lanes
     for threshold in island.system.thresholds:
-        if threshold.snaps:
-            for lane in range(threshold.layer.lanes):
-                cells = cells_in_lane(world, threshold.layer, lane)
-                if cells[threshold.cell + codes.MARK] > 0:
+        for lane in range(threshold.layer.lanes):
+            cells = cells_in_lane(world, threshold.layer, lane)
+            if cells[threshold.cell + codes.MARK] > 0:
+                is_root = True
+                if threshold.snaps:
                     cells[threshold.snaps.cell] = cells[threshold.cell + codes.RIGHT_WAS]
+    if is_root:
+        interval = world.now - island.last_root
+        island.hastening = island.hastening + 1 if interval < island.interval else 0
+        island.interval = max(interval, 0.5 * (interval + island.interval))  # a cycle may be uneven
+        island.last_root = world.now
     if island.shape.method < codes.EULER:
         island.span = 0.0  # a flow may have switched
     is_short = island.step <= 2000 * max(codes.INSTANT * world.now, 1e-17)
@@ -150,6 +157,7 @@ def probe(world: World, island: Island, limit: float) -> None:
     world.trusts_surfaces = island.has_arrived
     island.system = system
     island.has_arrived = False
+    world.is_jolted = island.is_changed
     island.is_changed = False
     island.trouble = 0
     world.probes += 1
@@ -207,8 +215,6 @@ def plan(world: World, island: Island) -> None:
         bind(world, island)
         gather_sliding(world, system)
         island.step = plan_step(world, island, min(limit, island.span) if island.span else limit)
-        if system.has_calls and not world.is_given:
-            note_trouble(world, codes.STALLED, island.home, island.shape.label)
         system.holder = 0
     if island.step == INFINITY:
         withdraw(island.entry)

@@ -24,11 +24,14 @@ def slope_at(c: list[float], first: int, degree: int, t: float) -> float:
     return slope
 
 
-def bend_at(c: list[float], degree: int, t: float) -> float:
-    bend = 0.0
-    for k in range(degree, 1, -1):
-        bend = bend * t + k * (k - 1) * c[k]
-    return bend
+def derivative_at(c: list[float], degree: int, times: int, t: float) -> float:
+    value = 0.0
+    for k in range(degree, times - 1, -1):
+        factor = 1.0
+        for j in range(times):
+            factor *= k - j
+        value = value * t + factor * c[k]
+    return value
 
 
 def size_at(c: list[float], degree: int, t: float) -> float:
@@ -82,16 +85,20 @@ def refine(c: list[float], degree: int, low: float, high: float) -> float:
 
 
 def nearest_turn(c: list[float], degree: int, t: float, margin: float, end: float) -> float:
-    """If the polynomial only grazes zero near t, the place where it turns; else t.
+    """If the root near t is double or triple, the place where the polynomial turns or bends.
 
-    Rounding splits a double root in two that lie some 1e-8 apart, but hardly moves the turn.
+    Rounding moves such a root by 1e-8 or 1e-5, but hardly moves that of the derivative.
     """
-    for _ in range(3):
-        slope = slope_at(c, 0, degree, t)
-        bend = bend_at(c, degree, t)
-        if not slope * slope < 4 * bend * margin or not 0 < t - slope / bend <= end:
-            break
-        t -= slope / bend
+    for times in range(1, 3):
+        for _ in range(3):
+            slope = derivative_at(c, degree, times, t)
+            change = -divide(slope, derivative_at(c, degree, times + 1, t))
+            is_flat = (
+                abs(change) < 1e-3 * t and abs(change * slope_at(c, 0, degree, t)) <= 4 * margin
+            )
+            if not is_flat or t + change > end or abs(value_at(c, 0, degree, t + change)) > margin:
+                break
+            t += change
     return t
 
 

@@ -1,7 +1,7 @@
 """Finds which side of each threshold an island is on, at this instant and just after it."""
 
 from habm.kernel.arithmetic import sign_of
-from habm.kernel.codes import CHATTERING, EULER, INSTANT, SIDE, SLIDING
+from habm.kernel.codes import ACCUMULATING, CHATTERING, EULER, INSTANT, SIDE, SLIDING
 from habm.kernel.layers import cells_in_lane, home_in_lane, load_values
 from habm.kernel.native import INFINITY, NAN, isfinite, isnan
 from habm.kernel.polynomials import NOISE, raised
@@ -36,6 +36,18 @@ def find_sides(world: World, system: System) -> None:
         compute_values(world, system.logic, AT)
         keep_watches(system)
         compute_values(world, system.logic, AFTER)
+
+
+def stay_on_thresholds(world: World, system: System) -> None:
+    """Take the branches of the instant itself, where those just after it have no value yet."""
+    for threshold in system.thresholds:
+        layer = threshold.layer
+        for lane in range(layer.lanes):
+            if layer.work[threshold.gap * layer.lanes + lane] == 0:
+                cells_in_lane(world, layer, lane)[threshold.cell + SIDE] = 0.0
+    world.slide.count = 0
+    system.order = 0
+    compute_values(world, system.logic, AFTER)
 
 
 def keep_watches(system: System) -> None:
@@ -130,7 +142,8 @@ def heading_of(
     for k in range(1, system.order + 1):
         term = work[(threshold.series + k) * lanes + lane]
         if not isfinite(term):
-            return 0.0 if isnan(term) else sign_of(term)
+            side = cells_in_lane(world, threshold.layer, lane)[threshold.cell + SIDE]
+            return side if isnan(term) else sign_of(term)  # an undefined motion contradicts nothing
         if term == 0:
             continue
         if k == system.order:
@@ -141,6 +154,12 @@ def heading_of(
         lasts = -term / following
         if lasts > INSTANT * world.now and abs(term) * raised(lasts, k) > 4 * NOISE * scale:
             return sign_of(term)
+        island = world.island
+        if world.is_jolted and island.hastening >= 3 and world.now - island.last_root == 0:
+            # Crossings have come ever faster, and the next is too close to tell from this one.
+            note_trouble(
+                world, ACCUMULATING, home_in_lane(world, threshold.layer, lane), threshold.label
+            )
     return 0.0 if is_full else NAN
 
 

@@ -36,6 +36,7 @@ def add_sliding(world: World, threshold: Threshold, lane: int) -> None:
         room = slide.count + slide.count // 4 + 4
         slide.thresholds = grown(world.memory, Threshold, slide.thresholds, room)
         slide.lanes = grown(world.memory, int, slide.lanes, room)
+        slide.is_twin = grown(world.memory, int, slide.is_twin, room)
         slide.rates = grown(world.memory, float, slide.rates, room)
         slide.slopes = grown(world.memory, float, slide.slopes, room * room)
         slide.matrix = grown(world.memory, float, slide.matrix, room * room)
@@ -91,6 +92,7 @@ def find_weights(world: World, system: System) -> bool:
         error = 0.0
         for i in range(count):
             error += abs(slide.rates[i])
+        pair_twins(world)
         solve(world)
         for i in range(count):
             set_weight(world, i, 0, weight_of(world, i, 0) - slide.rates[i])
@@ -98,6 +100,31 @@ def find_weights(world: World, system: System) -> bool:
             compute_values(world, system.moving_logic, FROZEN)
             return True
     return False
+
+
+def pair_twins(world: World) -> None:
+    """``x > 0`` and ``x / 2 > 0`` are one surface, so their flows switch together."""
+    slide = world.slide
+    n = slide.count
+    slopes = slide.slopes
+    for i in range(n):
+        slide.is_twin[i] = 0
+        for j in range(i):
+            if slide.is_twin[j] or slopes[j * n + i] == 0:
+                continue
+            ratio = slopes[i * n + i] / slopes[j * n + i]
+            is_parallel = ratio != 0
+            for k in range(n):
+                misfit = abs(slopes[i * n + k] - ratio * slopes[j * n + k])
+                is_parallel = is_parallel and misfit <= 1e-9 * abs(slopes[i * n + i])
+            if is_parallel:
+                size = abs(slopes[j * n + i])
+                for k in range(n):
+                    slopes[i * n + k] = 0.0
+                slopes[i * n + i] = size
+                slopes[i * n + j] = -size if ratio > 0 else size
+                slide.is_twin[i] = 1
+                break
 
 
 def solve(world: World) -> None:
@@ -108,6 +135,8 @@ def solve(world: World) -> None:
     x = slide.rates
     for k in range(n * n):
         m[k] = slide.slopes[k]
+    for i in range(n):
+        x[i] = 0.0 if slide.is_twin[i] else x[i]
     for i in range(n):
         pivot = i
         size = 0.0

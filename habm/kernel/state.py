@@ -138,6 +138,9 @@ class Island:
     has_arrived: bool = False  # at the end of its step, so marked thresholds are met exactly
     is_on_surface: bool = False  # some gap is zero all along the step
     is_implicit: bool = False
+    last_root: float = 0.0  # when it last met a threshold,
+    interval: float = 0.0  # how long that took,
+    hastening: int = 0  # and how many times in a row it has taken less
     stalls: int = 0  # steps in a row that were about as short as an instant
     stiffness: int = 0  # counts steps that speak for the other of Taylor and Radau
     patience: int = 0  # doubles whenever Radau was tried in vain
@@ -182,6 +185,7 @@ class Slide:
     slopes: list[float] = EMPTY  # by row: how each gap's rate changes with each weight
     matrix: list[float] = EMPTY  # scratch for elimination
     rates: list[float] = EMPTY
+    is_twin: list[int] = EMPTY  # its surface is an earlier one's, so it takes that one's weight
 
 
 class World:
@@ -255,6 +259,7 @@ class World:
     trusts_roots: bool = False  # thresholds marked for a root are met exactly,
     trusts_surfaces: bool = False  # and so are those marked as zero all along
     zeros: int = 0  # gaps that are zero
+    is_jolted: bool = False  # a transition has changed its flows or stocks
     is_given: bool = False  # stocks follow an interpolant
     slide: Slide = NULL
     poly: list[float] = EMPTY  # scratch

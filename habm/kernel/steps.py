@@ -15,7 +15,7 @@ from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan, power
 from habm.kernel.polynomials import slope_at, value_at
 from habm.kernel.program import State, System
 from habm.kernel.series import SATURATED
-from habm.kernel.sides import note_trouble
+from habm.kernel.sides import note_trouble, stay_on_thresholds
 from habm.kernel.sliding import expand
 from habm.kernel.state import Island, World
 from habm.kernel.values import FROZEN, compute_values, mark_live
@@ -23,6 +23,7 @@ from habm.kernel.values import FROZEN, compute_values, mark_live
 SHORTEST_STEP = 1e-15  # for crossing a singularity at the very start, where an instant has no width
 PATIENT_STALLS = 100  # steps shorter than an instant are taken as they are, this many in a row
 CHECK_POINT = 0.9375  # near the step's end, but not at it: a flow may be undefined just beyond
+OVERFLOWING = 1e150  # a stock this large has lost its series to overflow
 UNDERFLOW = 700.0  # exp(-700) is about the least float with all its digits
 
 
@@ -35,6 +36,18 @@ def is_integrated(world: World, state: State) -> bool:
 def tolerance_for(world: World, state: State, value: float) -> float:
     """A hazard's integral counts down to zero from about one."""
     return world.atol + world.rtol * (abs(value) + (state.kind == codes.INTEGRAL))
+
+
+def has_nan(world: World, system: System) -> bool:
+    total = 0.0
+    if system.has_branches:
+        for state in system.states:
+            for lane in range(state.layer.lanes if is_integrated(world, state) else 0):
+                total += abs(state.layer.work[state.rate * state.layer.lanes + lane])
+        for watch in system.watches:
+            for lane in range(watch.layer.lanes):
+                total += watch.layer.work[watch.row * watch.layer.lanes + lane]
+    return isnan(total)
 
 
 def are_defined(world: World, system: System) -> bool:
@@ -106,6 +119,11 @@ def within_convergence(world: World, system: System, order: int, step: float) ->
                 load_poly(world, layer, op.a, lane, order, 1.0 if argument > 0 else -1.0)
                 c[0] -= flat - 5
                 step = time_below_zero(world, order, step)
+                continue
+            if op.code == codes.POWER and abs(layer.work[op.out * layer.lanes + lane]) < 1e-290:
+                load_poly(world, layer, op.a, lane, order, -1.0 if argument > 0 else 1.0)
+                c[0] += 4 * abs(argument)  # it has underflowed: look again once its base has grown
+                step = time_below_zero(world, order, step) if argument else step
                 continue
             load_poly(world, layer, op.b if op.code == codes.TANH else op.out, lane, order, 1.0)
             for _ in range(200):
@@ -189,9 +207,16 @@ def plan_step(world: World, island: Island, limit: float) -> float:
     order = max(system.degree, 1) if is_exact else world.program.order
     expand(world, system, order)
     mark_live(world, system, island.shape.method < codes.EULER)
+    is_singular = has_nan(world, system)  # as where(x > 0, y / x, 0) has as x leaves 0
+    if is_singular:
+        stay_on_thresholds(world, system)
+        expand(world, system, 1)
+        mark_live(world, system, island.shape.method < codes.EULER)
     if not are_defined(world, system):
         island.degree = 0
         return INFINITY
+    if is_singular or (system.has_calls and not world.is_given):
+        return cross_singularity(world, island, limit)
     reach = INFINITY if is_exact else natural_step(world, system, order)
     if not reach > 0 or (reach < codes.INSTANT * world.now and island.stalls > PATIENT_STALLS):
         return cross_singularity(world, island, limit)
@@ -244,7 +269,8 @@ def cross_singularity(world: World, island: Island, limit: float) -> float:
                 home = home_in_lane(world, layer, lane)
                 rate = layer.work[state.rate * layer.lanes + lane]
                 error = abs(rate - home.cells[state.cell + 1]) * step
-                if error > 1e-8 + 1e-6 * abs(home.cells[state.cell]):
+                size = abs(home.cells[state.cell])
+                if error > 1e-8 + 1e-6 * size or size > OVERFLOWING:
                     note_trouble(world, codes.BLOW_UP, part_of(home, state.part), state.label)
     return step
 

@@ -8,7 +8,7 @@ from habm.formalism.terms import Table
 from habm.kernel import codes
 from habm.lowering.nodes import Graph, Node
 
-HIGHEST_PRODUCT = 64  # whole powers up to this are products, which are sound at zero too
+HIGHEST_PRODUCT = 8  # whole powers up to this are products, which are sound at zero too
 FENCE = 0.75  # an anchor or knot is chosen anew this far along the way to the next
 
 

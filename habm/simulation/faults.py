@@ -40,6 +40,7 @@ _PROBLEMS = {
         "less to record="
     ),
     codes.ENDLESS_FORWARDING: "{element} is part of a loop of couplings that passes a message round for ever. Give one a delay=",
+    codes.ACCUMULATING: "{element} meet a threshold ever faster. Add a mode in which they rest",
     codes.CHATTERING: (
         "{element} switch back and forth without end at a threshold, in a way that cannot be "
         "followed as sliding. Put a dead band between the branches, or use modes"
@@ -49,6 +50,7 @@ _PROBLEMS = {
 _ERRORS = {
     codes.BROKEN_INVARIANT: InvariantError,
     codes.ZENO: ZenoError,
+    codes.ACCUMULATING: ZenoError,
     codes.CHATTERING: ZenoError,
     codes.ENDLESS_FORWARDING: ZenoError,
 }
@@ -59,7 +61,7 @@ def error_for(host: Host) -> SimulationError:
     fault, offset, label_number, value, role, path = host.kernel.fault()
     layout, time = host.lowered.layout, host.options.start + offset
     label = layout.labels[label_number] if label_number >= 0 else None
-    element = f"the {label.what} '{label.name}'" if label else "Python code"
+    element = f"the {label.what} '{label.name}'" if label else host.calling
     entity = entity_name(layout.roles[role], path) if role >= 0 else layout.root.kind.name
     cause = host.error or (host.undefined if fault == codes.UNDEFINED else None)
     looping = _looping_edges(host, offset, fault)
@@ -82,7 +84,7 @@ def error_for(host: Host) -> SimulationError:
 
 def _looping_edges(host: Host, now: float, fault: int) -> dict[str, spec.Edge | spec.SignalMap]:
     """For a cascade: those that fired about as often as the most. For a stall: those just fired."""
-    if fault not in (codes.ZENO, codes.STALLED):
+    if fault not in (codes.ZENO, codes.ACCUMULATING, codes.STALLED):
         return {}
     counts = host.kernel.edge_counts()
     most = max((repeats for _, time, repeats in counts if time == now), default=0)
@@ -91,7 +93,7 @@ def _looping_edges(host: Host, now: float, fault: int) -> dict[str, spec.Edge | 
         for ((role, edge), _), (fired, time, repeats) in zip(host.edges, counts, strict=True)
         if (
             time == now and 100 * repeats >= most > 0 < fired
-            if fault == codes.ZENO
+            if fault != codes.STALLED
             else fired > 100 and time >= now * (1 - _RECENT)
         )
     }

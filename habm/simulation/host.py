@@ -31,6 +31,7 @@ class Host:
         self.edges = list(lowered.triggers.edges.items())
         self.error: BaseException | None = None  # what a call from the kernel raised
         self.undefined: Exception | None = None  # why an opaque function last had no value
+        self.calling = "the run"  # the Python code last called on no element's behalf
         self.event: Event | None = None
         self.action_graph: Any = None
         self.rng: np.random.Generator | None = None
@@ -48,6 +49,7 @@ class Host:
 
             return take_step(self.kernel, bool(subject), self.options.rtol, self.options.atol)
         elif self.options.progress:
+            self.calling = "progress="
             self.options.progress(self.options.start + self.kernel.clock()[0])
         return 0.0
 
@@ -63,8 +65,10 @@ class Host:
 
     def call_function(self, number: int) -> float:
         """Outside its domain a function has no value, which matters only if the value is used."""
+        function = self.lowered.facts.functions[number]
+        self.calling = f"the function '{getattr(function, '__name__', function)}'"
         try:
-            return float(self.lowered.facts.functions[number](*self.kernel.take().tolist()))
+            return float(function(*self.kernel.take().tolist()))
         except (ValueError, ArithmeticError) as error:
             self.undefined = error
             return math.nan
