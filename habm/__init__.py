@@ -1,5 +1,6 @@
 """Hybrid simulation: one specification that is drawn, described and simulated."""
 
+from habm import notebook as _notebook
 from habm import random as random
 from habm.diagrams import describe, draw
 from habm.formalism.aggregates import count, largest, mean, pick, smallest, total
@@ -37,16 +38,21 @@ from habm.formalism.structure import (
     unlink,
 )
 from habm.formalism.variables import Aux, Draw, Flow, Input, Output, Param, Queue, Ref, Stock, Var
+from habm.loading import load
 from habm.simulation.errors import InvariantError, SimulationError, ZenoError
 from habm.simulation.run import Run
 from habm.simulation.simulation import Simulation, simulate
+
+__version__ = "0.1.0"
 
 __all__ = [
     "After", "At", "Aux", "Becomes", "Couple", "Draw", "Entity", "Every", "Flow", "Guard", "InPort",
     "Input", "InvariantError", "Links", "Mode", "ModelError", "Network", "On", "OutPort", "Output",
     "Param", "Population", "Queue", "Rate", "Ref", "Run", "Simulation", "SimulationError", "Stock",
     "Var", "ZenoError", "ceil", "cos", "count", "create", "describe", "destroy", "draw", "exp",
-    "floor", "index", "largest", "link", "log", "lookup", "maximum", "mean", "minimum", "move",
-    "now", "opaque", "pick", "rewire", "simulate", "sin", "smallest", "sqrt", "tan",
+    "floor", "index", "largest", "link", "load", "log", "lookup", "maximum", "mean", "minimum",
+    "move", "now", "opaque", "pick", "rewire", "simulate", "sin", "smallest", "sqrt", "tan",
     "tanh", "total", "unlink", "where",
 ]  # fmt: skip
+
+_notebook.register_if_running()

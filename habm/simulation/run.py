@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from habm.files import replacing
 from habm.formalism.errors import suggestion
+from habm.simulation import summary
 from habm.simulation.errors import UnknownResult
 from habm.simulation.final import Final
 from habm.simulation.history import EventLog, Series
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+PLOT_FORMATS = ("png", "svg", "pdf")
 
 
 class Counts(Mapping[str, int]):
@@ -103,10 +110,36 @@ class Run:
         return self._require_log().to_frame()
 
     def to_frame(self) -> pd.DataFrame:
-        """All that was recorded, indexed by time. Members' columns are named as ``people[3].age``."""
+        """What was recorded, indexed by time. A member's column is named as ``cells[3].age``."""
         import pandas as pd
 
         columns: dict[str, Any] = {}
         for series in self._series.values():
             columns |= series.columns()
         return pd.DataFrame(columns, index=pd.Index(self.time, name="time"))
+
+    def plot(self, *names: str, path: str | os.PathLike[str] | None = None) -> Figure:
+        """Curves and mode bands for these names or patterns, or by default for what was recorded.
+
+        Given a path, it also saves the figure there, as PNG, SVG or PDF.
+        """
+        from habm.simulation.plot import plot
+
+        if path is not None and Path(path).suffix[1:].lower() not in PLOT_FORMATS:
+            choices = ", ".join(f".{choice}" for choice in PLOT_FORMATS)
+            raise ValueError(f"Cannot save a plot as '{path}'. End the name with one of {choices}.")
+        figure = plot(self, names)
+        if path is not None:
+            with replacing(path) as scratch:
+                figure.savefig(scratch, dpi=150)
+        return figure
+
+    def summary(self) -> str:
+        """A few lines: the span, the seed, the final values and how often edges fired."""
+        return summary.as_text(self)
+
+    def __repr__(self) -> str:
+        return f"<run of {summary.headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)

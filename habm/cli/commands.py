@@ -1,0 +1,140 @@
+"""The commands and their options."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from habm import __version__, diagrams, loading
+from habm.cli import outputs
+from habm.cli.assignments import configure
+from habm.cli.failures import blaming_file, reporting
+from habm.cli.progress import progress_bar
+from habm.diagrams.diagram import FORMATS as DIAGRAM_FORMATS
+from habm.files import replacing
+from habm.formalism.entity import Model, specify
+from habm.kernel import is_compiled
+from habm.simulation.options import METHODS
+from habm.simulation.run import PLOT_FORMATS
+from habm.simulation.simulation import simulate
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # messages quote the user, whose brackets are not markup
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Source = Annotated[
+    str, Argument(metavar="FILE[:NAME]", help="A Python file, and which model in it.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Set a param, initial value or mode. Repeatable."),
+]
+
+
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        kernel = "compiled" if is_compiled() else "uncompiled"
+        print(f"habm {__version__} ({kernel} kernel)")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool,
+        Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version, and whether the kernel is compiled.",
+        ),
+    ] = False,
+) -> None:
+    """Simulate, draw and describe hybrid models."""
+
+
+@app.command()
+def run(
+    source: Source,
+    until: Annotated[
+        float | None, Option(metavar="T", help="When to end. By default the model says.")
+    ] = None,
+    start: Annotated[float, Option(metavar="T", help="When to begin.")] = 0,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The same seed gives the same run.")
+    ] = None,
+    dt: Annotated[float | None, Option(metavar="D", help="The interval between samples.")] = None,
+    method: Annotated[str, Option(metavar="M", help=f"One of {', '.join(METHODS)}.")] = "auto",
+    step: Annotated[float | None, Option(metavar="H", help="The step of euler or rk4.")] = None,
+    assignments: Assignments = None,
+    record: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Sample this, or all that match a pattern. Repeatable."),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the samples to a .csv or .parquet file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Plot them in a .png, .svg or .pdf file.")
+    ] = None,
+) -> None:
+    """Simulate a model and print a summary."""
+    with reporting():
+        if out:
+            outputs.check_table(out)
+        if plot:
+            outputs.check_path("--plot", plot, PLOT_FORMATS)
+        model = _model(source, assignments)
+        horizon = specify(model).kind.until if until is None else until
+        with progress_bar(start, horizon) as progress:
+            results = simulate(
+                model, until, start=start, seed=seed, dt=dt, method=method, step=step,
+                record=record or None, progress=progress,
+                log=plot is not None,  # only a plot reads the events
+            )  # fmt: skip
+        with ExitStack() as files:  # neither takes its place until both are written
+            if out:
+                outputs.write_table(results, files.enter_context(replacing(out)))
+            if plot:
+                results.plot(path=files.enter_context(replacing(plot)))
+    print(results.summary())
+    for path in filter(None, (out, plot)):
+        print(f"Wrote {path}")
+
+
+@app.command()
+def draw(
+    source: Source,
+    out: Annotated[Path, Option(metavar="FILE", help="A .svg, .png, .pdf or .dot file.")],
+    assignments: Assignments = None,
+) -> None:
+    """Draw a model's diagram."""
+    with reporting():
+        outputs.check_path("--out", out, DIAGRAM_FORMATS)
+        diagrams.draw(_model(source, assignments), out)
+    print(f"Wrote {out}")
+
+
+@app.command()
+def describe(
+    source: Source,
+    latex: Annotated[bool, Option("--latex", help="Print LaTeX, not plain text.")] = False,
+    assignments: Assignments = None,
+) -> None:
+    """Print a model's formal definition."""
+    with reporting():
+        description = diagrams.describe(_model(source, assignments))
+    print(description.latex if latex else description.text)
+
+
+def _model(source: str, assignments: list[str] | None) -> Model:
+    path, name = loading.locate(source)
+    with blaming_file(path):
+        module = loading.execute(path)
+    return configure(loading.choose(module, path, name), assignments or [])

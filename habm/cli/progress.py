@@ -1,0 +1,41 @@
+"""Shows on a terminal how far a long run has come."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+_QUIET_SECONDS = 1.0  # a shorter run shows nothing
+_SECONDS_PER_FRAME = 0.1
+
+
+@contextmanager
+def progress_bar(start: float, until: float | None) -> Iterator[Callable[[float], None] | None]:
+    """Give a function for ``progress=``, or None where nobody is watching."""
+    if until is None or not sys.stderr.isatty():
+        yield None
+        return
+    bar = Progress(
+        "time {task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn(),
+        console=Console(stderr=True), transient=True, auto_refresh=False,
+        redirect_stdout=sys.stdout.isatty(),  # what an action prints to a pipe must reach it
+    )  # fmt: skip
+    task = bar.add_task("", total=until - start)
+    due = time.monotonic() + _QUIET_SECONDS
+
+    def show(now: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _SECONDS_PER_FRAME
+            bar.update(task, completed=now - start, description=f"{now:.4g} of {until:g}")
+            bar.start()
+            bar.refresh()
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()

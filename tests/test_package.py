@@ -1,0 +1,71 @@
+"""What importing habm costs, and what its distributions hold."""
+
+import inspect
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import habm
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(*arguments, cwd, **variables):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=cwd,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_import_loads_no_heavy_library(tmp_path):
+    loaded = python("-c", "import sys, habm; print(*sys.modules)", cwd=tmp_path).stdout.split()
+    assert not {"pandas", "matplotlib", "scipy", "pyarrow", "IPython", "typer"} & set(loaded)
+
+
+def test_every_public_name_is_exported():
+    public = {n for n, value in vars(habm).items() if n[0] != "_" and not inspect.ismodule(value)}
+    assert public == set(habm.__all__)
+
+
+def test_entities_leave_public_names_to_the_user():
+    assert [name for name in dir(habm.Entity) + dir(habm.Network) if name[0] != "_"] == []
+
+
+@pytest.mark.skipif(os.name != "posix", reason="hides the compiler through CC")
+def test_wheel_built_from_the_sdist_without_a_compiler_runs_with_one_warning(tmp_path):
+    def build(what, folder):
+        script = f"from setuptools import build_meta; build_meta.build_{what}({str(tmp_path)!r})"
+        python("-c", script, cwd=folder, CC="false")
+
+    source = tmp_path / "source"
+    for folder in "habm", "tools":
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("*.so"))
+    for file in "pyproject.toml", "setup.py", "MANIFEST.in", "README.md":
+        shutil.copy(ROOT / file, source)
+    build("sdist", source)
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as sdist:
+        sdist.extraction_filter = getattr(tarfile, "data_filter", None)
+        sdist.extractall(tmp_path / "unpacked")
+    build("wheel", next((tmp_path / "unpacked").iterdir()))
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {"habm/py.typed", "habm/kernel/native.pxi"} <= set(wheel.namelist())
+        wheel.extractall(tmp_path / "site")
+
+    # Without site, an editable install cannot lend its compiled kernel to the wheel's package.
+    path = os.pathsep.join([str(tmp_path / "site"), *sys.path])
+    command = "-S", "-m", "habm", "run", ROOT / "examples" / "waiting_line.py", "--until=30"
+    done = python(*command, cwd=tmp_path, PYTHONPATH=path, HABM_KERNEL="")
+    assert done.stdout.startswith("Bank from time 0 to 30")
+    (warning,) = done.stderr.splitlines()
+    assert warning.startswith("Warning: habm's kernel is not compiled")
