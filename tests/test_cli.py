@@ -153,6 +153,14 @@ def test_pictures(command, path, beginning, habm_command):
     assert Path(path).read_bytes().startswith(beginning)
 
 
+@pytest.mark.parametrize(("command", "path"), [("run", "a.csv"), ("draw", "a.dot")])
+def test_model_that_changes_folder_does_not_move_the_output(command, path, habm_command, workspace):
+    Path("data").mkdir()
+    Path("m.py").write_text(f"import os\nos.chdir('data')\n{TANKS}")
+    habm_command(command, "m.py", "--out", path)
+    assert (workspace / path).exists()
+
+
 def test_describe(habm_command):
     assert "d(level)/dt = −leak" in habm_command("describe", "tanks.py").out
     assert habm_command("describe", "tanks.py", "--latex").out.startswith(r"\begin{align*}")

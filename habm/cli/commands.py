@@ -85,6 +85,7 @@ def run(
     ] = None,
 ) -> None:
     """Simulate a model and print a summary."""
+    folder = Path.cwd()  # the model's file may change it
     with reporting():
         if out:
             outputs.check_table(out)
@@ -100,9 +101,9 @@ def run(
             )  # fmt: skip
         with ExitStack() as files:  # neither takes its place until both are written
             if out:
-                outputs.write_table(results, files.enter_context(replacing(out)))
+                outputs.write_table(results, files.enter_context(replacing(folder / out)))
             if plot:
-                results.plot(path=files.enter_context(replacing(plot)))
+                results.plot(path=files.enter_context(replacing(folder / plot)))
     print(results.summary())
     for path in filter(None, (out, plot)):
         print(f"Wrote {path}")
@@ -117,7 +118,8 @@ def draw(
     """Draw a model's diagram."""
     with reporting():
         outputs.check_path("--out", out, DIAGRAM_FORMATS)
-        diagrams.draw(_model(source, assignments), out)
+        target = out.absolute()  # the model's file may change the working folder
+        diagrams.draw(_model(source, assignments), target)
     print(f"Wrote {out}")
 
 
