@@ -12,6 +12,7 @@ from attrs import evolve
 from habm.formalism import limits, terms
 from habm.formalism import specification as spec
 from habm.formalism.errors import ModelError, listing, suggestion
+from habm.formalism.feedthrough import check_feedthrough
 from habm.formalism.sorts import SORTS, Place, Sort
 from habm.formalism.terms import Path, Term
 
@@ -37,6 +38,7 @@ def check(kind: spec.Specification) -> None:
         _check_signal_map(kind, signal_map)
     _check_one_source_per_input(kind)
     _check_one_origin_per_delay(kind)
+    check_feedthrough(kind)
 
 
 def check_values(root: spec.Component) -> None:
@@ -93,6 +95,19 @@ def _check_definition(kind: spec.Specification, element: spec.Variable | spec.Fl
         place = evolve(place, draws=element.kind not in ("aux", "output"))
         place.require(element.value, "number" if element.kind == "stock" else "any")
         SORTS[element] = place.sort(element.value)
+        if element.kind == "input" and any(_changes(kind, p) for p in terms.walk(element.value)):
+            raise place.error(
+                "has a default that changes during a run. Give it a constant, and couple the "
+                f"expression to it, or set it on a copy: {kind.name}({element.name}=...)."
+            )
+
+
+def _changes(kind: spec.Specification, part: Term) -> bool:
+    if not isinstance(part, terms.Name):
+        return bool(part == terms.NOW)
+    element = kind.find(part.value)
+    is_fixed = getattr(element, "kind", "") in ("param", "draw")
+    return not is_fixed and not isinstance(element, spec.Component)
 
 
 def _check_event(place: Place, event: spec.Event) -> None:
@@ -183,14 +198,12 @@ def _check_component(place: Place, component: spec.Component) -> None:
         _check_count(place, component.size, "a size of")
     for value in component.values.values():
         for part in terms.walk(value):
-            if isinstance(part, terms.Name) and part.value[0] != component.name:
-                element = place.kind.find(part.value)
-                is_fixed = getattr(element, "kind", "") in ("param", "draw")
-                if not is_fixed and not isinstance(element, spec.Component):
-                    raise place.error(
-                        f"is configured with '{part}', which changes during a run. Use a Param, "
-                        "or make the value an Input so that it follows."
-                    )
+            is_outside = isinstance(part, terms.Name) and part.value[0] != component.name
+            if is_outside and _changes(place.kind, part):
+                raise place.error(
+                    f"is configured with '{part}', which changes during a run. Use a Param, or "
+                    "make the value an Input so that it follows."
+                )
     _check_given(place, component, component.values, component.size)
 
 

@@ -6,7 +6,7 @@ import sys
 from types import FrameType
 from typing import Any, NoReturn, Self, TypeVar
 
-from habm.formalism.errors import Location, ModelError, here
+from habm.formalism.errors import Location, ModelError, here, suggestion
 
 
 class Declaration:
@@ -18,6 +18,12 @@ class Declaration:
     _needs_name = False  # whether leaving it unnamed would silently drop it from the model
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        options = [field.name for field in getattr(cls, "__attrs_attrs__", ())] if kwargs else []
+        for name in kwargs if options and not hasattr(cls, "__attrs_init__") else ():
+            if name not in options:
+                raise ModelError(
+                    f"{cls.__name__} has no option '{name}'. {suggestion(name, options)}"
+                )
         declaration = super().__new__(cls)
         object.__setattr__(declaration, "_location", here())
         return declaration
@@ -75,6 +81,7 @@ class ClassBody(dict[str, Any]):
     def __init__(self) -> None:
         super().__init__()
         self.awaiting_names: list[Declaration] = []
+        self.locations: dict[str, Location] = {}  # of the values that do not know their own
 
     def __setitem__(self, name: str, value: Any) -> None:
         if isinstance(value, Declaration) and not value._through:
@@ -83,6 +90,8 @@ class ClassBody(dict[str, Any]):
                 set_label(value, name)
             elif value._label is None:
                 set_label(value, name)
+        if isinstance(value, type | tuple | list):
+            self.locations[name] = here()
         super().__setitem__(name, value)
 
 

@@ -12,8 +12,9 @@ from habm.formalism.declarations import ClassBody, Declaration, set_label
 from habm.formalism.errors import ModelError, here, suggestion
 from habm.formalism.events import Event
 from habm.formalism.expressions import Value, describe_value
+from habm.formalism.modes import Edge
 from habm.formalism.naming import Resolver, settable
-from habm.formalism.resolving import resolve, resolve_values
+from habm.formalism.resolving import as_list, resolve, resolve_values
 from habm.formalism.structure import Operation, element_of
 from habm.formalism.terms import Term
 
@@ -40,14 +41,7 @@ class Kind(type):
         kind = super().__new__(cls, name, bases, dict(body))
         _refuse_mistakes_in_body(name, body)
         kind._declarations, kind._names = _gather(kind)
-        for declaration in getattr(body, "awaiting_names", ()):
-            if declaration._label is None or _lost_its_name(declaration, kind, body):
-                what = type(declaration).__name__
-                raise ModelError(
-                    f"This {what} of {name} is not bound to a name of its own, so it would be "
-                    "left out. Write 'some_name = ...' before it.",
-                    declaration._location,
-                )
+        _refuse_the_unused(kind, body)
         doc = body.get("__doc__") if body.get("__module__") != __name__ else None
         kind._specification = resolve(
             kind,
@@ -85,11 +79,13 @@ class Kind(type):
 
 
 def _refuse_mistakes_in_body(kind: str, body: Mapping[str, Any]) -> None:
+    locations = getattr(body, "locations", {})
     for name, value in body.items():
         if isinstance(value, Kind) and value.__name__ != name:  # not a nested class statement
             raise ModelError(
                 f"{kind}.{name} is the class {value.__name__}. For a component, write "
-                f"{name} = {value.__name__}()."
+                f"{name} = {value.__name__}().",
+                locations.get(name),
             )
         if isinstance(value, Declaration) and name in RESERVED + _PRIVATE + _PRIVATE_TO_CLASS:
             raise ModelError(
@@ -99,13 +95,37 @@ def _refuse_mistakes_in_body(kind: str, body: Mapping[str, Any]) -> None:
         if isinstance(value, tuple | list) and any(_is_new(item) for item in value):
             raise ModelError(
                 f"{kind}.{name} is a {type(value).__name__} of elements, but each needs a name of "
-                "its own. Is there a stray comma? For many entities, use a Population."
+                "its own. Is there a stray comma? For many entities, use a Population.",
+                locations.get(name),
             )
 
 
 def _is_new(value: Any) -> bool:
     unnamed = isinstance(value, Declaration) and value._label is None and not value._through
     return unnamed and not isinstance(value, Operation | Event)
+
+
+def _refuse_the_unused(kind: Kind, body: Mapping[str, Any]) -> None:
+    awaiting = getattr(body, "awaiting_names", ())
+    # Where some edge has do=, an operation left over may be one of several to choose from.
+    edges = [edge for edge in awaiting if isinstance(edge, Edge)]
+    is_chosen_from = any(
+        isinstance(part, Operation) for e in edges for part in (*as_list(e.do), *e.events)
+    )
+    for declaration in awaiting:
+        if isinstance(declaration, Operation):
+            if not is_chosen_from and declaration._label is None:
+                raise ModelError(
+                    f"This {declaration.kind}() of {kind.__name__} belongs to no edge, so it would "
+                    "never happen. Give it to one: some_name = On(event, do=...).",
+                    declaration._location,
+                )
+        elif declaration._label is None or _lost_its_name(declaration, kind, body):
+            raise ModelError(
+                f"This {type(declaration).__name__} of {kind.__name__} is not bound to a name of "
+                "its own, so it would be left out. Write 'some_name = ...' before it.",
+                declaration._location,
+            )
 
 
 def _lost_its_name(declaration: Declaration, kind: Kind, body: Mapping[str, Any]) -> bool:

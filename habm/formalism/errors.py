@@ -40,6 +40,14 @@ class ModelError(Exception):
         return f"{self.location}: {self.problem}"
 
 
+class UnknownName(ModelError, AttributeError):
+    """A misspelt attribute. Being an AttributeError too keeps ``hasattr`` working."""
+
+
+class Uncountable(ModelError, TypeError):
+    """``len`` or a loop over what is no sequence. Being a TypeError too lets libraries try it."""
+
+
 def suggestion(name: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of ``choices``, or else lists them."""
     known = list(choices)

@@ -8,7 +8,7 @@ from attrs import field, frozen
 
 from habm.formalism import terms
 from habm.formalism.declarations import Declaration, label
-from habm.formalism.errors import ModelError, suggestion
+from habm.formalism.errors import ModelError, UnknownName, suggestion
 from habm.formalism.expressions import Formula, RefFormula, Value
 
 
@@ -101,10 +101,6 @@ class Port(Declaration):
                 f"{suggestion(name, (*self._fields, *others))} "
                 f'A port declares its fields: {type(self).__name__}("{name}").'
             )
-
-
-class UnknownName(ModelError, AttributeError):
-    """A misspelt attribute. Being an AttributeError too keeps ``hasattr`` working."""
 
 
 class InPort(Port):

@@ -12,7 +12,7 @@ import sympy
 
 from habm.formalism import limits, terms
 from habm.formalism.declarations import Declaration, label
-from habm.formalism.errors import ModelError
+from habm.formalism.errors import ModelError, Uncountable, UnknownName
 from habm.formalism.terms import Term, build
 
 # A number, a string, an expression, a component, or `lambda self: ...`.
@@ -119,11 +119,17 @@ class Expr:
 
     def __float__(self) -> NoReturn:
         raise ModelError(
-            "An expression has no value until the model runs. Use habm's exp, log, sqrt, sin, floor "
+            "An expression has no value until the model runs. Use habm's exp, log, sqrt, sin "
             "and so on in place of those of 'math', or wrap your own function in habm.opaque."
         )
 
     __int__ = __index__ = __round__ = __float__
+
+    def __iter__(self) -> NoReturn:
+        raise Uncountable(
+            "An expression is not a sequence, so sum(), min(), max() and 'for' cannot go over it. "
+            "Over a population write total(people.x), smallest(...), largest(...) or count(...)."
+        )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **_: Any) -> "Formula":
         if method != "__call__" or ufunc.__name__ not in NUMPY_FUNCTIONS:
@@ -156,6 +162,15 @@ class RefExpr(Expr):
     def empty(self) -> Formula:
         """True if it holds no entity, or one that has been removed."""
         return apply(terms.IsEmpty, self)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise UnknownName(
+            f"A ref has only .empty, so an expression cannot read '{name}' through it. Send the "
+            "value in a message, or in the executive write "
+            f"total(people.{name}, where=people == ref)."
+        )
 
 
 class RefFormula(Formula, RefExpr):

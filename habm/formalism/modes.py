@@ -79,7 +79,7 @@ class Mode(Declaration, Expr):
         return Edge(source=self, target=None, events=events, order=order, doc=doc, **labels)
 
 
-def On(  # noqa: N802
+def On(
     *events: Value,
     only_if: Value = True,
     out: Value = None,

@@ -7,8 +7,7 @@ from typing import Any
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.declarations import Declaration, trail
-from habm.formalism.errors import Location, ModelError, suggestion
-from habm.formalism.events import UnknownName
+from habm.formalism.errors import Location, ModelError, UnknownName, suggestion
 from habm.formalism.expressions import Expr, Value, describe_value, formula
 from habm.formalism.structure import Links, Operation, Population, element_of
 from habm.formalism.terms import Path, Term
@@ -197,12 +196,12 @@ class Resolver:
         )
 
     def declaration_at(self, path: Path) -> Any:
-        found, kind = None, self.kind
+        found: Any = None
+        kind = self.kind
+        if self.configured and path[0] not in kind._declarations:  # the root, by its own name
+            path, kind = path[1:], self.configured[1]
         for name in path:
-            if found is None and self.configured and name not in kind._declarations:
-                found, kind = self, self.configured[1]
-                continue
-            found = element_of(found, kind, name)  # type: ignore[arg-type]
+            found = element_of(found, kind, name)
             kind = _kind_of(found)
         return found
 

@@ -60,7 +60,7 @@ def resolve_values(
     for keyword, value in values.items():
         path = settable(kind._specification, keyword, resolver.location)
         is_sequence = hasattr(type(value), "__len__") and not isinstance(value, str | Mapping)
-        if is_sequence and getattr(value, "ndim", 1):
+        if is_sequence and getattr(value, "ndim", None) != 0:
             resolved[path] = _per_member(resolver, keyword, value)
         elif path[-1] == "mode":
             resolved[path] = _modes_as_names(resolver.term(value), resolver)
@@ -100,7 +100,7 @@ def _modes_as_names(term: Term, resolver: Resolver) -> Term:
     return terms.build(type(term), first, *[_modes_as_names(part, resolver) for part in rest])
 
 
-def _as_list(value: Value) -> list[Value]:
+def as_list(value: Value) -> list[Value]:
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
@@ -164,13 +164,13 @@ class _Reader(Resolver):
     def during(self, value: Value) -> tuple[str, ...] | None:
         if value is None:
             return None
-        chosen = {self.own(m, modes.Mode, "a mode") for m in _as_list(self.force(value))}
+        chosen = {self.own(m, modes.Mode, "a mode") for m in as_list(self.force(value))}
         return tuple(name for name in self.kind._declarations if name in chosen)
 
     def order(self, value: Value) -> float:
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise self.error(f"needs a plain number for order=, not {describe_value(value)}.")
-        return int(value) if value == int(value) else float(value)  # type: ignore[call-overload, no-any-return]
+        return int(value) if value == int(value) else float(value)  # type: ignore[call-overload]
 
     def graph(self, graph: Any) -> Any:
         if isinstance(graph, nx.Graph):
@@ -217,7 +217,7 @@ class _Reader(Resolver):
         targets = {
             self.own(m, modes.Mode, "a target mode"): self.term(p) for m, p in chances.items()
         }
-        waited = [self.event(e) for given in edge.events for e in _as_list(self.force(given))]
+        waited = [self.event(e) for given in edge.events for e in as_list(self.force(given))]
         if not waited:
             raise self.error(
                 "has no event, so it would never be taken. Give it one, such as Guard(x >= 1), "
@@ -232,9 +232,9 @@ class _Reader(Resolver):
             targets=targets,
             events=tuple(dict.fromkeys(waited)),
             only_if=self.term(edge.only_if),
-            out=tuple(self.send(message) for message in _as_list(self.force(edge.out))),
+            out=tuple(self.send(message) for message in as_list(self.force(edge.out))),
             reset=reset,
-            do=self.all_operations(_as_list(self.force(edge.do))),
+            do=self.all_operations(as_list(self.force(edge.do))),
             order=self.order(edge.order),
             action=edge.action,
             **self.common,
@@ -243,12 +243,14 @@ class _Reader(Resolver):
     def event(self, event: Value) -> spec.Event:
         if isinstance(event, events.Port):
             return self.arrival(event)
+        if isinstance(event, structure.Operation):
+            raise self.error(f"has {event.kind}() among its events. Write do={event.kind}(...).")
         if not isinstance(event, events.Event):
             advice = (
                 "Guard(condition) or Becomes(condition)"
                 if isinstance(event, Expr)
                 else (
-                    "After(delay), Every(period), At(time), Rate(hazard), Guard(condition) or an InPort"
+                    "After(delay), Every(period), At(time), Rate(hazard), Guard(x > 1) or an InPort"
                 )
             )
             raise self.error(f"needs an event, not {describe_value(event)}. Write {advice}.")
@@ -429,7 +431,7 @@ class _Reader(Resolver):
         if isinstance(source, variables.Input) and source._through:
             role += " (is it the wrong way round?)"
         end = self.path(target, variables.Input, role)
-        sampled = [self.event(event) for event in _as_list(self.force(couple.on))]
+        sampled = [self.event(event) for event in as_list(self.force(couple.on))]
         if couple.every is not None:
             period = (self.term(couple.every),)
             sampled.append(spec.Event(kind="every", arguments=period, location=self.location))

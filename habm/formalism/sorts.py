@@ -159,7 +159,7 @@ class _Inspection:
 
     def alike(self, *parts: Term) -> Sort:
         """The sort of values that must all have the same one."""
-        sort = next((s for s in map(self.sort, parts) if s != "any"), "any")
+        sort: Sort = next((s for s in map(self.sort, parts) if s != "any"), "any")
         for part in parts:
             self.require(part, sort)
         return sort

@@ -213,6 +213,12 @@ class Specification(Element):
         return flows
 
     @cached_property
+    def moving_stocks(self) -> tuple[str, ...]:
+        """The stocks that a flow or a mode's rate moves. The others change only by resets."""
+        rated = {stock for mode in self.modes.values() for stock in mode.rates}
+        return tuple(stock for stock, flows in self.flows_of.items() if flows or stock in rated)
+
+    @cached_property
     def extent(self) -> tuple[int, int]:
         """How deeply it nests, and how many components it has at all depths."""
         inner = [component.kind.extent for component in self.components.values()]

@@ -1,13 +1,12 @@
 """The structure of a network, and the operations by which its executive changes it."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 from attrs import field, frozen
 
 from habm.formalism.declarations import Declaration, label, seen_through
-from habm.formalism.errors import ModelError, suggestion
-from habm.formalism.events import UnknownName
+from habm.formalism.errors import ModelError, Uncountable, UnknownName, suggestion
 from habm.formalism.expressions import Value, describe_value
 
 
@@ -28,6 +27,14 @@ class Population(Declaration):
                 f"but was given {describe_value(member)}."
             )
         vars(self).update(_member=member, _size=size, _doc=doc)
+
+    def __len__(self) -> NoReturn:
+        raise Uncountable(
+            f"The size of a population changes during a run. Write count({label(self)})."
+        )
+
+    def __bool__(self) -> bool:
+        return True
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or "_member" not in vars(self):
@@ -96,6 +103,8 @@ class Couple(Declaration):
 @frozen(eq=False, slots=False)
 class Operation(Declaration):
     """One change of structure, for an executive's ``do=``."""
+
+    _needs_name = True  # or an edge
 
     kind: str
     subject: Value = None  # the population or the links that it changes

@@ -101,6 +101,11 @@ class QueueExpr(Expr):
         return apply(terms.Length, self)
 
     @property
+    def empty(self) -> Formula:
+        """True if it holds no entity."""
+        return self.length == 0  # type: ignore[no-any-return]
+
+    @property
     def first(self) -> RefFormula:
         """The entity at its head; undefined while it is empty."""
         return as_ref(apply(terms.First, self))

@@ -6,6 +6,7 @@ are, and give the same results far more slowly.
 """
 
 import functools
+import importlib
 import os
 import warnings
 import zlib
@@ -26,12 +27,12 @@ def kernel_class() -> "type[Kernel]":
     """The compiled kernel, if there is one and it was built from these sources."""
     if os.environ.get("HABM_KERNEL") != "python":
         try:
-            from habm.kernel import _compiled  # type: ignore[attr-defined]
+            compiled = importlib.import_module("habm.kernel._compiled")
         except ImportError:
             problem = "is not compiled. Install a C compiler and then habm again"
         else:
-            if _compiled.FINGERPRINT == _fingerprint():
-                return _compiled.Kernel  # type: ignore[no-any-return]
+            if compiled.FINGERPRINT == _fingerprint():
+                return compiled.Kernel
             problem = "has changed since it was compiled. Install habm again"
         warnings.warn(f"habm's kernel {problem}: runs are about 100 times slower.", stacklevel=5)
     from habm.kernel.interface import Kernel

@@ -1,7 +1,7 @@
 """Alarms: when each trigger of an entity is due, and whose turn it is within an instant."""
 
 from habm.kernel.codes import BECOMES, UNDEFINED
-from habm.kernel.heap import place, release_entry, take_entry, withdraw
+from habm.kernel.heap import hand_place, place, release_entry, take_entry, withdraw
 from habm.kernel.native import INFINITY, NULL, inline, isnan
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.state import RUNNING, Entity, Entry, World
@@ -23,6 +23,22 @@ def set_time(world: World, entry: Entry, fine: float, delay: float) -> None:
 
 
 @inline
+def leave_line(world: World, alarm: Entry) -> None:
+    if not alarm.line:
+        return
+    following = alarm.next
+    if following:
+        following.previous = alarm.previous
+    else:
+        world.lines[alarm.line] = alarm.previous
+    if alarm.previous:
+        alarm.previous.next = following
+    elif following:
+        hand_place(alarm, following, following.time)
+    alarm.line = 0
+
+
+@inline
 def alarm_of(world: World, entity: Entity, trigger: Trigger) -> Entry:
     alarm = entity.alarms[trigger.slot]
     if not alarm:
@@ -30,6 +46,7 @@ def alarm_of(world: World, entity: Entity, trigger: Trigger) -> Entry:
         alarm.entity = entity
         alarm.trigger = trigger
         entity.alarms[trigger.slot] = alarm
+    leave_line(world, alarm)
     alarm.fault = 0
     alarm.is_spent = False
     return alarm
@@ -39,6 +56,7 @@ def alarm_of(world: World, entity: Entity, trigger: Trigger) -> Entry:
 def cancel(world: World, entity: Entity, trigger: Trigger) -> None:
     alarm = entity.alarms[trigger.slot]
     if alarm:
+        leave_line(world, alarm)
         withdraw(alarm)
         release_entry(world, alarm)
         entity.alarms[trigger.slot] = NULL
@@ -70,10 +88,22 @@ def ring_now(world: World, entity: Entity, trigger: Trigger) -> None:
 
 @inline
 def schedule(world: World, alarm: Entry) -> None:
+    """Alarms of one delay come due in the order set, so they wait in line, not in the heap."""
     if alarm.time <= world.instant_end:
         make_due(world, alarm)
-    else:
-        place(world, world.future, alarm, alarm.time)
+        return
+    line = alarm.trigger.line
+    last = world.lines[line]
+    if line and (not last or last.time <= alarm.time):
+        alarm.line = line
+        alarm.previous = last
+        alarm.next = NULL
+        world.lines[line] = alarm
+        if last:
+            last.next = alarm
+            withdraw(alarm)
+            return
+    place(world, world.future, alarm, alarm.time)
 
 
 def ring_after(world: World, entity: Entity, trigger: Trigger, delay: float) -> None:

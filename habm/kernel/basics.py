@@ -3,7 +3,7 @@
 The kernel never raises. It notes the first fault and winds down; the simulation then raises.
 """
 
-from habm.kernel.codes import HOST_ERROR, NO_FAULT, OUT_OF_MEMORY, POLL
+from habm.kernel.codes import HOST_ERROR, MOVED, NO_FAULT, OUT_OF_MEMORY, POLL
 from habm.kernel.native import NAN, NULL, ask_host, floor, grown, host_failed, inline, isnan
 from habm.kernel.state import Buffer, Entity, World
 
@@ -26,7 +26,7 @@ def append(world: World, buffer: Buffer, value: float) -> None:
 def append_path(world: World, buffer: Buffer, home: Entity, depth: int) -> None:
     """The indices of the members that enclose a home, innermost first, padded to ``depth``."""
     for _ in range(depth):
-        append(world, buffer, float(home.index))
+        append(world, buffer, home.index + MOVED * home.primes)
         if home.outer:
             home = home.outer
 

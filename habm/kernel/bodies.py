@@ -86,10 +86,10 @@ def wipe(world: World, home: Entity, first_cell: int) -> None:
         island.system = shape.systems[0]
         island.origin = world.now
         island.origin_fine = world.fine
-        island.step = INFINITY
+        island.step = island.pace = island.taylor_step = INFINITY
         island.span = island.implicit_step = island.interval = 0.0
         island.last_root = world.now
-        island.degree = island.probe = island.trouble = 0
+        island.degree = island.order = island.constants = island.probe = island.trouble = 0
         island.stalls = island.hastening = island.stiffness = island.patience = 0
         island.is_planned = island.has_arrived = island.is_on_surface = island.is_implicit = False
 

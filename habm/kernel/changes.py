@@ -2,25 +2,20 @@
 
 from habm.kernel import codes
 from habm.kernel.basics import account
-from habm.kernel.family import (
-    combine,
-    enclosing,
-    first_within,
-    focus,
-    group_of,
-    next_within,
-    no_share,
-    tidy,
-)  # fmt: skip
+from habm.kernel.family import enclosing, first_within, focus, group_of, next_within, tidy
 from habm.kernel.islands import touch_readers
-from habm.kernel.native import INFINITY, NULL, bits_of, grown, inline, isnan, scramble
+from habm.kernel.native import NULL, bits_of, grown, inline, isnan, scramble
 from habm.kernel.program import Reader, Tally
 from habm.kernel.state import BUILT, Entity, Group, Stale, World
 from habm.kernel.tapes import evaluate
+from habm.kernel.trees import combine, no_share, root_of, set_leaf
 
 
 @inline
 def mark_stale(world: World, stale: Stale, entity: Entity, slot: int) -> None:
+    last = stale.count - 1
+    if last >= 0 and stale.entities[last] is entity and stale.slots[last] == slot:
+        return
     if stale.count == len(stale.slots):
         stale.entities = grown(world.memory, Entity, stale.entities, 2 * stale.count + 8)
         stale.slots = grown(world.memory, int, stale.slots, 2 * stale.count + 8)
@@ -31,8 +26,8 @@ def mark_stale(world: World, stale: Stale, entity: Entity, slot: int) -> None:
 
 def notify(world: World, home: Entity, readers: list[Reader]) -> None:
     for reader in readers:
-        if reader.kind >= codes.FLOW_READER:
-            touch_readers(world, home, reader, True)
+        if reader.kind == codes.ISLAND_READER:
+            touch_readers(world, home, reader, codes.ALL_NEW)
             continue
         common = enclosing(home, reader.common)
         found = (
@@ -85,6 +80,7 @@ def refresh_stale_tallies(world: World) -> None:
     while done < stale.count:
         member = stale.entities[done]
         slot = stale.slots[done]
+        stale.slots[done] = -1  # it may become stale again
         done += 1
         if member.life >= BUILT and slot < len(member.role.scope.tallies):
             tally = member.role.scope.tallies[slot]
@@ -114,12 +110,7 @@ def set_share(world: World, member: Entity, tally: Tally, share: float) -> None:
         return
     if group.is_shuffled and tally.kind == codes.WINNER:
         tidy(world, group)
-    tree = group.trees[tally.slot]
-    node = group.room + member.position
-    tree[node] = share
-    while node > 1:  # each node is computed afresh, so a total never drifts
-        node >>= 1
-        tree[node] = combine(tally.kind, tree[2 * node], tree[2 * node + 1])
+    set_leaf(group, tally, member.position, share)
     assign(world, member.outer, tally.result, root_of(group, tally))
 
 
@@ -129,18 +120,6 @@ def count_anew(group: Group, tally: Tally) -> float:
         if group.members[position] and not isnan(count):
             count += group.members[position].cells[tally.share]
     return count
-
-
-def root_of(group: Group, tally: Tally) -> float:
-    tree = group.trees[tally.slot]
-    if tally.kind != codes.WINNER or isnan(tree[1]):
-        return tree[1]
-    if tree[1] == INFINITY:
-        return codes.NOBODY
-    node = 1
-    while node < group.room:
-        node = 2 * node if tree[2 * node] == tree[1] else 2 * node + 1
-    return group.members[node - group.room].ref
 
 
 def adjust_neighbourhood(world: World, viewer: Entity, tally: Tally, change: float) -> None:

@@ -30,11 +30,12 @@ AFTER, EVERY, AT, RATE, MESSAGE, GUARD, BECOMES, EXPOSURE, FORBIDDEN, STOP = ran
 SAMPLES, TIMERS, MESSAGES, CONDITIONS = range(4)
 CLASSES = 4
 
-# What reads a cell: an aggregate, a trigger, or an island's flows or only its conditions.
-TALLY_READER, TRIGGER_READER, FLOW_READER, WATCH_READER = range(4)
+TALLY_READER, TRIGGER_READER, ISLAND_READER = range(3)  # what reads a cell
+NEW_FLOWS, NEW_CONSTANTS, ALL_NEW = 1, 2, 3  # bits for what a change means to an island
 
 CREATE, DESTROY, DESTROY_WHERE, MOVE, LINK, UNLINK, REWIRE = range(7)  # the executive's operations
 SET_CELLS, POPULATE, CONNECT = range(3)  # the steps that set up an entity
+ANY_VALUE, FINITE, NUMBER, STRING, REF = range(5)  # what a variable must be given
 REST, PLUS, WITHOUT = range(3)  # changes to a queue
 
 # Continuous states: a stock, a hazard's integral, an opaque function's value, a sliding weight.
@@ -58,8 +59,8 @@ REACHED, BUFFERS_FULL, STOPPED, FAILED = range(4)
     NO_FAULT, HOST_ERROR, ZENO, BROKEN_INVARIANT, UNDEFINED, NEGATIVE_DELAY, NEGATIVE_HAZARD,
     BAD_PERIOD, BLOW_UP, STALLED, BAD_CHANCES, BAD_COUNT, NOT_A_REF, NOT_A_MEMBER, EMPTY_QUEUE,
     TOO_MANY_ENTITIES, OUT_OF_MEMORY, ENDLESS_FORWARDING, CHATTERING, TOO_MANY_SAMPLES,
-    ACCUMULATING,
-) = range(21)  # fmt: skip
+    ACCUMULATING, WRONG_SORT,
+) = range(22)  # fmt: skip
 
 # Every value is a float. Refs and strings lie in ranges that no model's numbers reach:
 # a ref is NOBODY + REF_UNIT * (slot + SLOTS * generation), a string FIRST_STRING + STRING_UNIT * n.
@@ -68,6 +69,8 @@ REF_UNIT = 2.0**848
 SLOTS = 2**25
 FIRST_STRING = 2.0**902
 STRING_UNIT = 2.0**870
+LARGEST_NUMBER = 2.0**800  # of those that a field may bring; above it lie spoilt refs and strings
+MOVED = 2.0**40  # added to the index in a member's path, once for each prime in its name
 
 INSTANT = 1e-12  # times within this relative distance of an instant's first are that instant
 EPSILON = 2.0**-52

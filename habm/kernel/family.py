@@ -1,9 +1,10 @@
 """Finding entities: by ref, by part, and among the members of populations."""
 
-from habm.kernel.codes import COUNT, NOBODY, REF_UNIT, SLOTS, TOTAL
-from habm.kernel.native import INFINITY, NULL, array, grown, inline, isnan
-from habm.kernel.program import Scope, Tally
+from habm.kernel.codes import NOBODY, REF_UNIT, SLOTS
+from habm.kernel.native import NULL, array, grown, inline
+from habm.kernel.program import Scope
 from habm.kernel.state import REMOVED, Entity, Group, World
+from habm.kernel.trees import has_tree, plant_tree
 
 
 @inline
@@ -93,29 +94,12 @@ def next_within(world: World, home: Entity, previous: Entity) -> Entity:
     return NULL
 
 
-@inline
-def no_share(kind: int) -> float:
-    """What a member that does not qualify adds to an aggregate."""
-    return 0.0 if kind == COUNT or kind == TOTAL else INFINITY
-
-
-@inline
-def combine(kind: int, a: float, b: float) -> float:
-    if kind == COUNT or kind == TOTAL:
-        return a + b
-    return b if b < a or isnan(b) else a
-
-
-@inline
-def has_tree(tally: Tally) -> bool:
-    return tally.kind != COUNT and not tally.via
-
-
 def add_member(world: World, group: Group, member: Entity) -> None:
     if group.used == group.room:
         tidy(world, group)
     group.is_shuffled = group.is_shuffled or member.birth < group.youngest
     group.youngest = max(group.youngest, member.birth)
+    world.in_lanes = NULL
     member.position = group.used
     group.members[group.used] = member
     group.used += 1
@@ -125,6 +109,7 @@ def add_member(world: World, group: Group, member: Entity) -> None:
 def drop_member(world: World, group: Group, member: Entity) -> None:
     group.members[member.position] = NULL
     group.living -= 1
+    world.in_lanes = NULL
     if 4 * group.living < group.used and group.used > 32:
         tidy(world, group)  # so that going over the members, or picking one, meets few holes
 
@@ -145,7 +130,7 @@ def tidy(world: World, group: Group) -> None:
         group.is_shuffled = False
     for position in range(count):
         members[position].position = position
-    group.room = 4
+    group.room = 8
     while 2 * group.room < 3 * count + 2:
         group.room *= 2
     if len(members) < group.room:
@@ -169,37 +154,7 @@ def sort_by_birth(members: list[Entity], count: int) -> None:
             members[hole] = member
 
 
-def plant_tree(world: World, group: Group, tally: Tally) -> None:
-    """Node 1 is the root, the children of n are 2n and 2n + 1, and the leaves are the shares."""
-    leaves = group.room
-    tree = group.trees[tally.slot]
-    if len(tree) < 2 * leaves:
-        tree = grown(world.memory, float, tree, 2 * leaves)
-        group.trees[tally.slot] = tree
-    for position in range(leaves):
-        member = group.members[position]
-        tree[leaves + position] = member.cells[tally.share] if member else no_share(tally.kind)
-    for node in range(leaves - 1, 0, -1):
-        tree[node] = combine(tally.kind, tree[2 * node], tree[2 * node + 1])
-
-
 def fit_group(world: World, group: Group, scope: Scope) -> None:
     group.scope = scope
     if len(group.trees) < len(scope.tallies):
         group.trees = array(world.memory, list[float], len(scope.tallies))
-
-
-def member_by_weight(group: Group, tally: Tally, share: float) -> Entity:
-    """The member at this share, between 0 and 1, of the way through the total of a tally."""
-    leaves = group.room
-    tree = group.trees[tally.slot]
-    if not leaves or not tree[1] > 0:
-        return NULL
-    rest = share * tree[1]
-    node = 1
-    while node < leaves:
-        node *= 2
-        if rest >= tree[node] and tree[node + 1] > 0:
-            rest -= tree[node]
-            node += 1
-    return group.members[node - leaves]

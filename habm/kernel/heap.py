@@ -90,6 +90,14 @@ def withdraw(entry: Entry) -> None:
             settle_entry(heap, heap.entries[heap.count], heap.keys[heap.count], entry.position)
 
 
+@inline
+def hand_place(entry: Entry, successor: Entry, key: float) -> None:
+    """Take an entry out of its heap, and put another in."""
+    successor.heap = entry.heap
+    entry.heap = NULL
+    settle_entry(successor.heap, successor, key, entry.position)
+
+
 def place(world: World, heap: Heap, entry: Entry, key: float) -> None:
     """Put an entry in a heap, or move it there."""
     if entry.heap is not heap:

@@ -17,6 +17,7 @@ from habm.kernel.native import (
     close_memory,
     from_numpy,
     hold_host,
+    isfinite,
     load,
     new,
     open_memory,
@@ -37,6 +38,7 @@ from habm.kernel.spans import compute_rates, compute_sensitivity
 from habm.kernel.state import (
     Buffer,
     Entity,
+    Entry,
     Heap,
     Islands,
     Lanes,
@@ -63,6 +65,7 @@ def new_world(memory: Memory, program: Program) -> World:
     world.lanes = array(memory, Lanes, program.most_layers)
     for layer in range(program.most_layers):
         world.lanes[layer] = new(memory, Lanes)
+    world.lines = array(memory, Entry, program.lines + 1)
     world.pools = array(memory, Entity, program.pools)
     world.homes = array(memory, Entity, len(program.scopes))
     world.stale_tallies = new(memory, Stale)
@@ -115,11 +118,12 @@ class Kernel:
             close_memory(self.memory)
             self.memory = NULL
 
-    def begin(self, seed: int, arguments: Any) -> None:
+    def begin(self, seed: int, arguments: Any, until: float) -> None:
         """Build the root and open the first instant."""
         world = self.world
         reserve(world, world.arguments, len(arguments))
         from_numpy(world.arguments.values, arguments)
+        world.until = until if isfinite(until) else 0.0
         open_instant(world, 0.0, 0.0)
         world.root = build(world, world.program.scopes[0], NULL, seed, 0, world.program.setup)
         if not world.fault:
@@ -140,6 +144,7 @@ class Kernel:
 
     def run(self, until: float, transitions: int) -> int:
         self.world.is_full = False
+        self.world.until = until if isfinite(until) else 0.0
         return run_until(self.world, until, transitions)
 
     def offset(self, time: float) -> float:

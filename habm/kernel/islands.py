@@ -7,18 +7,18 @@ its thresholds and the truth of its conditions. At the end of the instant it *pl
 from habm.kernel import codes
 from habm.kernel.agenda import report, set_time
 from habm.kernel.basics import account, fail
-from habm.kernel.family import enclosing, first_within, next_within, part_of
+from habm.kernel.family import enclosing, first_within, focus, next_within, part_of
 from habm.kernel.heap import place, withdraw
 from habm.kernel.layers import bind, cells_in_lane, home_in_lane, load_constants, load_values
-from habm.kernel.native import INFINITY, NULL, grown, inline
+from habm.kernel.native import INFINITY, grown, inline
 from habm.kernel.polynomials import shift, value_at
-from habm.kernel.program import Reader, Shape, System
+from habm.kernel.program import Reader, Shape, System, Tape
 from habm.kernel.sides import find_sides, note_trouble
 from habm.kernel.sliding import gather_sliding
 from habm.kernel.spans import consider_implicit, end_span, take_fixed_step, take_implicit_step
 from habm.kernel.state import BUILT, Entity, Island, Islands, World
 from habm.kernel.steps import plan_step
-from habm.kernel.tapes import age_of
+from habm.kernel.tapes import age_of, evaluate, run_just_after
 from habm.kernel.values import FIRST, compute_values
 
 STALL_LIMIT = 1000  # steps in a row that get nowhere, besides one for each entity of the island
@@ -77,7 +77,12 @@ def arrive(world: World, island: Island) -> None:
                 is_root = True
                 if threshold.snaps:
                     cells[threshold.snaps.cell] = cells[threshold.cell + codes.RIGHT_WAS]
-    if is_root:
+                if threshold.rings:
+                    home = home_in_lane(world, threshold.layer, lane)
+                    report(world, part_of(home, threshold.snaps.part), threshold.rings, 1.0, 1.0)
+    if not is_root:
+        island.pace *= 4
+    else:
         interval = world.now - island.last_root
         island.hastening = island.hastening + 1 if interval < island.interval else 0
         island.interval = max(interval, 0.5 * (interval + island.interval))  # a cycle may be uneven
@@ -90,16 +95,23 @@ def arrive(world: World, island: Island) -> None:
         fail(world, codes.STALLED, part_of(island.home, island.shape.part), island.shape.label, 0.0)
 
 
-def touch(world: World, island: Island, flows_change: bool) -> None:
+def touch(world: World, island: Island, effect: int) -> None:
     """Call this before anything that the island reads is changed."""
-    if island.is_listed and not island.probe and (island.is_changed or not flows_change):
-        return
+    is_news = (effect & codes.NEW_FLOWS) != 0 and not island.is_changed
+    if is_news or island.probe or not island.is_listed:
+        bring_to_present(world, island, effect)
+    if effect & codes.NEW_CONSTANTS:
+        island.constants = 0
+
+
+def bring_to_present(world: World, island: Island, effect: int) -> None:
     age = age_of(world, island)
     if age != 0:
+        island.pace = age if island.pace == INFINITY else max(age, 0.9 * island.pace)
         advance(world, island, age)
         if island.is_on_surface:
             keep_on_surfaces(world, island)
-    if flows_change:
+    if effect & codes.NEW_FLOWS:
         end_span(island)
         island.is_changed = True
     island.probe = 0
@@ -107,29 +119,30 @@ def touch(world: World, island: Island, flows_change: bool) -> None:
     if not island.is_listed:
         island.is_listed = True
         enlist(world, world.unplanned, island)
-    if not island.is_unwatched:
+    if not island.is_unwatched and island.shape.is_eager:
         island.is_unwatched = True
         enlist(world, world.unwatched, island)
     for reader in island.shape.readers:
-        touch_readers(world, island.home, reader, flows_change)
+        touch_readers(world, island.home, reader, effect)
 
 
-def touch_readers(world: World, home: Entity, reader: Reader, flows_change: bool) -> None:
+def touch_readers(world: World, home: Entity, reader: Reader, effect: int) -> None:
     common = enclosing(home, reader.common)
-    found = first_within(world, common, reader.scope)
+    found = common if reader.scope is reader.common else first_within(world, common, reader.scope)
     while found:
         if not len(reader.modes) or reader.modes[part_of(found, reader.shape.part).mode]:
-            island = found.islands[reader.shape.slot]
-            touch(world, island, flows_change and reader.kind == codes.FLOW_READER)
+            touch(world, found.islands[reader.shape.slot], effect & reader.effect)
+        if found is common:
+            break
         account(world, 1)
-        found = next_within(world, common, found) if found is not common else NULL
+        found = next_within(world, common, found)
 
 
 def keep_on_surfaces(world: World, island: Island) -> None:
     """Note the two sides of each gap that has been zero all along, before they are changed."""
     bind(world, island)
     island.system.holder = 0
-    load_constants(world, island.system)
+    load_constants(world, island)
     load_values(world, island.system, 0.0, 0)
     world.trusts_roots = False
     world.trusts_surfaces = True
@@ -160,14 +173,14 @@ def probe(world: World, island: Island, limit: float) -> None:
     world.is_jolted = island.is_changed
     island.is_changed = False
     island.trouble = 0
+    if not system.is_idle:
+        bind(world, island)
+        load_constants(world, island)
     world.probes += 1
-    island.probe = world.probes
+    island.probe = system.holder = world.probes
     if system.is_idle:
         return
-    system.holder = world.probes
-    bind(world, island)
-    account(world, 20 + len(system.values))
-    load_constants(world, system)
+    account(world, 20 + len(system.values) * system.layers[len(system.layers) - 1].lanes)
     method = island.shape.method
     world.is_given = False
     consider_implicit(world, island)
@@ -184,19 +197,23 @@ def probe(world: World, island: Island, limit: float) -> None:
 
 
 def watch(world: World, island: Island) -> None:
-    """Bring the triggers that the island watches up to date."""
+    """Bring the island's guards up to date."""
     island.is_unwatched = False
-    if island.home.life < BUILT or not len(current_system(island).watches):
-        return
-    probe(world, island, upstream_limit(world, island))
+    if island.home.life >= BUILT and current_system(island).is_eager:
+        probe(world, island, upstream_limit(world, island))
+        report_conditions(world, island)
+
+
+def report_conditions(world: World, island: Island) -> None:
     for condition in island.system.watches:
         layer = condition.layer
+        trigger = condition.trigger
         for lane in range(layer.lanes):
-            entity = part_of(home_in_lane(world, layer, lane), condition.trigger.role.part)
+            entity = part_of(home_in_lane(world, layer, lane), trigger.role.part)
             at = layer.work[condition.was * layer.lanes + lane]
-            report(
-                world, entity, condition.trigger, at, layer.work[condition.row * layer.lanes + lane]
-            )
+            after = layer.work[condition.row * layer.lanes + lane]
+            if at or after or trigger.kind == codes.BECOMES or entity.alarms[trigger.slot]:
+                report(world, entity, trigger, at, after)
 
 
 def plan(world: World, island: Island) -> None:
@@ -205,6 +222,8 @@ def plan(world: World, island: Island) -> None:
     limit = upstream_limit(world, island)
     if not island.probe or island.probe != world.probes or island.system.holder != island.probe:
         probe(world, island, limit)
+        if not island.system.is_eager:
+            report_conditions(world, island)
     island.is_planned = True
     system = island.system
     if system.is_idle:
@@ -231,15 +250,37 @@ def raise_trouble(world: World, island: Island) -> None:
     fail(world, island.trouble, island.trouble_entity, island.trouble_label, 0.0)
 
 
-def plan_all(world: World) -> None:
-    """The instant's transitions are done."""
+def plan_all(world: World, is_final: bool) -> None:
+    """Plan the islands that were touched. Trouble is a fault once the transitions are all done."""
     islands = world.unplanned
+    troubled = 0
     for position in range(islands.count):
         island = islands.items[position]
-        if island.home.life >= BUILT and not world.fault:
-            if not island.is_planned:
-                plan(world, island)
-            if island.trouble:
+        is_alive = island.home.life >= BUILT and not world.fault
+        if is_alive and not island.is_planned:
+            plan(world, island)
+        island.is_listed = is_alive and island.trouble != 0
+        if island.is_listed:
+            islands.items[troubled] = island
+            troubled += 1
+            if is_final:
                 raise_trouble(world, island)
-        island.is_listed = False
-    islands.count = 0
+    islands.count = troubled
+
+
+def holds(world: World, tape: Tape, home: Entity, other: Entity) -> float:
+    """A condition that no island watches holds if it is true now, or just after now."""
+    focus(world, home)
+    focus(world, other)
+    world.is_on_threshold = False
+    dice = world.drawing
+    stream = dice.stream
+    truth = evaluate(world, tape)
+    if truth != 0 or not world.is_on_threshold:
+        return truth
+    plan_all(world, False)
+    focus(world, home)
+    focus(world, other)
+    dice.stream = stream  # a chance is taken once
+    run_just_after(world, tape.ops, tape.registers)
+    return 1.0 if tape.registers[tape.result] == 1 else 0.0

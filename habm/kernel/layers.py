@@ -25,8 +25,10 @@ def bind(world: World, island: Island) -> None:
     """Make this the island at hand, and give each of its members a lane."""
     world.island = island
     focus(world, island.home)
-    for number in range(1, len(island.system.layers)):
-        bind_layer(world, island.system.layers[number])
+    if len(island.system.layers) > 1 and world.in_lanes is not island:
+        world.in_lanes = island
+        for number in range(1, len(island.system.layers)):
+            bind_layer(world, island.system.layers[number])
 
 
 def bind_layer(world: World, layer: Layer) -> None:
@@ -53,7 +55,12 @@ def bind_layer(world: World, layer: Layer) -> None:
             layer.work[position] = 0.0  # the higher orders of constant rows are never written
 
 
-def load_constants(world: World, system: System) -> None:
+def load_constants(world: World, island: Island) -> None:
+    system = island.system
+    if island.constants and island.constants == system.constants:
+        return
+    world.probes += 1
+    island.constants = system.constants = world.probes
     for layer in system.layers:
         tape = layer.constants
         lanes = layer.lanes

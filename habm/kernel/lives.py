@@ -13,17 +13,17 @@ from habm.kernel.family import (
     focus,
     group_of,
     next_within,
-    no_share,
     part_of,
-)  # fmt: skip
+)
 from habm.kernel.heap import withdraw
 from habm.kernel.islands import touch
 from habm.kernel.links import cut_links, replace_links
-from habm.kernel.native import NULL, floor, inline, isnan, scramble
+from habm.kernel.native import NULL, floor, inline, isfinite, isnan, scramble
 from habm.kernel.program import LinkSet, Sample, Scope, Step, Write
 from habm.kernel.queues import empty_queue, enqueue, leave_all_queues, publish, queue_of
 from habm.kernel.state import BUILT, HALTED, RUNNING, Entity, World
 from habm.kernel.tapes import evaluate
+from habm.kernel.trees import no_share
 from habm.kernel.triggers import arm
 
 
@@ -34,6 +34,7 @@ def build(
     home = take_home(world, scope)
     home.outer = outer
     home.index = index
+    home.primes = 0
     home.birth = world.births
     world.births += 1
     world.novelty += 1
@@ -75,24 +76,37 @@ def take_step(world: World, entity: Entity, step: Step) -> None:
     else:
         evaluate(world, step.tape)
         for write in step.writes:
-            if isnan(home.cells[write.cell]):
-                fail(world, codes.UNDEFINED, entity, write.label, home.cells[write.cell])
-            if write.is_ref:
+            check_value(world, entity, write, home.cells[write.cell])
+            if write.queue:
                 hold_ref(world, entity, write, home.cells[write.cell])
             if step.has_audience:
                 notify(world, home, home.role.scope.readers[write.cell])
 
 
+@inline
+def check_value(world: World, entity: Entity, write: Write, value: float) -> None:
+    """Only a message's field can bring a value of the wrong sort; all else was checked."""
+    if abs(value) < codes.LARGEST_NUMBER and write.sort <= codes.NUMBER:
+        return
+    sort = codes.NUMBER
+    if codes.LARGEST_NUMBER <= abs(value) < 1e300:
+        is_string = codes.FIRST_STRING <= value < 2 * codes.FIRST_STRING
+        sort = codes.STRING if is_string else codes.REF
+    if isnan(value):
+        fail(world, codes.UNDEFINED, entity, write.label, value)
+    elif write.sort == codes.FINITE and not isfinite(value):
+        fail(world, codes.BLOW_UP, entity, write.label, value)
+    elif write.sort != codes.ANY_VALUE and sort != max(write.sort, codes.NUMBER):
+        fail(world, codes.WRONG_SORT, entity, write.label, value)
+
+
 def hold_ref(world: World, entity: Entity, write: Write, ref: float) -> None:
     """A Ref whose `.empty` is read is also a queue of one, which its entity leaves on removal."""
-    if not codes.NOBODY <= ref < 2 * codes.NOBODY:
-        fail(world, codes.NOT_A_REF, entity, write.label, ref)
-    elif write.queue:
-        queue = queue_of(world, entity.home, write.queue)
-        empty_queue(world, queue)
-        if entity_at(world, ref):
-            enqueue(world, queue, entity_at(world, ref), 0.0)
-        publish(world, queue)
+    queue = queue_of(world, entity.home, write.queue)
+    empty_queue(world, queue)
+    if entity_at(world, ref):
+        enqueue(world, queue, entity_at(world, ref), 0.0)
+    publish(world, queue)
 
 
 def checked_count(world: World, entity: Entity, scope: Scope, count: float, label: int) -> int:
@@ -185,7 +199,7 @@ def start(world: World, home: Entity) -> None:
 def start_triggers(world: World, home: Entity) -> None:
     scope = home.role.scope
     for shape in scope.shapes:
-        touch(world, home.islands[shape.slot], True)
+        touch(world, home.islands[shape.slot], codes.ALL_NEW)
     for role in scope.roles:
         entity = part_of(home, role.part)
         entity.life = RUNNING

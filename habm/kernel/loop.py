@@ -1,19 +1,19 @@
 """The loop: from instant to instant, and within each from transition to transition."""
 
 from habm.kernel import codes
-from habm.kernel.agenda import await_turn, cancel, is_active, make_due, ring_now
+from habm.kernel.agenda import await_turn, cancel, is_active, leave_line, make_due, ring_now
 from habm.kernel.basics import account, fail
 from habm.kernel.draws import unit
-from habm.kernel.family import entity_at, focus, member_by_weight, part_of
+from habm.kernel.family import entity_at, part_of
 from habm.kernel.heap import place, release_entry, withdraw
-from habm.kernel.islands import arrive, enlist, plan_all, touch
+from habm.kernel.islands import arrive, enlist, holds, plan_all, touch
 from habm.kernel.messages import JOINING, reach, release_message
 from habm.kernel.native import INFINITY, NULL, inline, isnan
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.recording import record_jump, take_samples
 from habm.kernel.state import RUNNING, Entity, Entry, Message, World
-from habm.kernel.tapes import evaluate
 from habm.kernel.transitions import fire
+from habm.kernel.trees import member_by_weight
 from habm.kernel.triggers import renew, settle, spend
 
 
@@ -63,10 +63,11 @@ def collect_due(world: World) -> None:
         elif entry.message:
             place(world, world.agenda, entry, JOINING)
         else:
+            leave_line(world, entry)
             make_due(world, entry)
     if arrived.count:
         for position in range(arrived.count):
-            touch(world, arrived.items[position], False)
+            touch(world, arrived.items[position], 0)
         arrived.count = 0
         settle(world)
 
@@ -89,7 +90,7 @@ def finish_instant(world: World) -> None:
         elif entry:
             take_turn(world, entry)
         else:
-            plan_all(world)
+            plan_all(world, True)
             if not has_more_to_come(world) and not agenda.count:
                 world.is_open = False
                 if world.is_jumping:
@@ -135,10 +136,9 @@ def join_mail(world: World, entry: Entry) -> None:
 def is_allowed(world: World, entity: Entity, choice: Choice, message: Message) -> bool:
     if not choice.only_if:
         return True
-    focus(world, entity.home)
     world.drawing = entity
     world.message = message
-    truth = evaluate(world, choice.only_if)
+    truth = holds(world, choice.only_if, entity.home, entity.home)
     if isnan(truth):
         fail(world, codes.UNDEFINED, entity, choice.edge.label, truth)
     return truth == 1
@@ -183,6 +183,8 @@ def take_turn(world: World, alarm: Entry) -> None:
         return
     edge = choice.edge
     is_taken = is_allowed(world, entity, choice, NULL)
+    if entity.alarms[trigger.slot] is not alarm:
+        return  # looking ahead has shown that its own condition has lapsed
     alarm.is_spent = alarm.is_spent or (is_taken and not edge.sample)
     following = choice.next
     while following and alarm.is_spent and not following.edge.sample:

@@ -14,6 +14,7 @@ from habm.kernel.family import (
     part_of,
 )
 from habm.kernel.heap import place, take_entry
+from habm.kernel.islands import holds
 from habm.kernel.links import is_among
 from habm.kernel.native import INFINITY, NULL, array, inline, isnan, new
 from habm.kernel.program import Port, Route
@@ -81,7 +82,7 @@ def qualifies(world: World, entity: Entity, message: Message, route: Route, home
     if not route.where:
         return True
     look_from(world, entity, message, home)
-    truth = evaluate(world, route.where)
+    truth = holds(world, route.where, entity.home, home)
     if isnan(truth):
         fail(world, codes.UNDEFINED, entity, route.label, truth)
     return truth == 1
@@ -225,7 +226,7 @@ def hand_over(
 
 
 def reach(world: World, receiver: Entity, message: Message, hops: int) -> bool:
-    """A message is at its port: it waits for the receiver's edges, and goes on through a network."""
+    """A message is at its port: it awaits the receiver's edges, and goes on through a network."""
     port = message.port
     if not len(port.routes) or receiver.life != RUNNING:
         post(world, message)

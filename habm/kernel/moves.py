@@ -8,6 +8,7 @@ from habm.kernel.family import part_of, tidy
 from habm.kernel.heap import withdraw
 from habm.kernel.islands import touch
 from habm.kernel.lives import join, leave, start_samples
+from habm.kernel.native import NULL
 from habm.kernel.program import Scope
 from habm.kernel.state import Entity, World
 from habm.kernel.triggers import arm, look_again
@@ -17,6 +18,9 @@ def move_member(world: World, member: Entity, scope: Scope) -> None:
     world.novelty += 1
     pause(world, member)
     leave(world, member)
+    member.primes = (
+        member.primes + member.role.scope.kin - scope.kin + scope.kin_count
+    ) % scope.kin_count
     recast(world, member, scope)
     join(world, member)
     start_samples(world, member)
@@ -25,7 +29,7 @@ def move_member(world: World, member: Entity, scope: Scope) -> None:
 
 def pause(world: World, home: Entity) -> None:
     for shape in home.role.scope.shapes:
-        touch(world, home.islands[shape.slot], True)
+        touch(world, home.islands[shape.slot], codes.ALL_NEW)
         withdraw(home.islands[shape.slot].entry)
     for role in home.role.scope.roles:
         for trigger in role.triggers:
@@ -38,6 +42,7 @@ def pause(world: World, home: Entity) -> None:
 
 
 def recast(world: World, home: Entity, scope: Scope) -> None:
+    world.in_lanes = NULL
     cast(world, home, scope)
     wipe(world, home, scope.own_cells)
     for group in home.groups:
@@ -53,7 +58,7 @@ def recast(world: World, home: Entity, scope: Scope) -> None:
 def resume(world: World, home: Entity) -> None:
     """A moved home's timers go on as they were. Its conditions are read in their new setting."""
     for shape in home.role.scope.shapes:
-        touch(world, home.islands[shape.slot], True)
+        touch(world, home.islands[shape.slot], codes.ALL_NEW)
     for role in home.role.scope.roles:
         entity = part_of(home, role.part)
         for trigger in role.triggers:

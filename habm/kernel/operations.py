@@ -2,14 +2,14 @@
 
 from habm.kernel import codes
 from habm.kernel.basics import account, append, fail
-from habm.kernel.family import entity_at, first_within, focus, is_ref, next_within
+from habm.kernel.family import entity_at, first_within, is_ref, next_within
+from habm.kernel.islands import holds
 from habm.kernel.links import set_link
 from habm.kernel.lives import add_new_member, checked_count, connect, remove, start
 from habm.kernel.moves import move_member
 from habm.kernel.native import NULL, isnan
 from habm.kernel.program import Operation
 from habm.kernel.state import Entity, World
-from habm.kernel.tapes import evaluate
 
 
 def find_doomed(world: World, executive: Entity, operation: Operation) -> None:
@@ -17,9 +17,8 @@ def find_doomed(world: World, executive: Entity, operation: Operation) -> None:
     operation.doomed = 0
     member = first_within(world, executive.home, operation.scope)
     while member:
-        focus(world, member)
         world.drawing = executive
-        truth = evaluate(world, operation.where)
+        truth = holds(world, operation.where, member, member)
         if isnan(truth):
             fail(world, codes.UNDEFINED, executive, operation.label, truth)
         if truth == 1:

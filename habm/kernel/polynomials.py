@@ -63,6 +63,11 @@ def shift(c: list[float], first: int, degree: int, t: float) -> None:
 def refine(c: list[float], degree: int, low: float, high: float) -> float:
     """The root where the polynomial falls from above zero at ``low``: Newton's, in a bracket."""
     t = low
+    stride = 0.0
+    if low == 0 and c[1] < 0 and degree > 1:  # the series reversed, to second order
+        t = -c[0] / c[1]
+        t *= 1 - t * c[2] / c[1]
+        t = t if 0 < t < high else low
     for _ in range(100):
         value = c[degree]
         slope = 0.0
@@ -78,8 +83,14 @@ def refine(c: list[float], degree: int, low: float, high: float) -> float:
         following = t - divide(value, slope)
         if not low <= following <= high:
             following = 0.5 * (low + high)
-        if abs(following - t) <= 2 * EPSILON * t or following == low or following == high:
+            stride = 0.0
+        change = abs(following - t)  # Newton's next change would be about change ** 3 / stride ** 2
+        if (
+            change * change * change <= 0.1 * EPSILON * t * stride * stride
+            or change <= 2 * EPSILON * t
+        ):
             return following
+        stride = change if low < following < high and following != 0.5 * (low + high) else 0.0
         t = following
     return t
 
@@ -122,7 +133,7 @@ def first_root(world: World, degree: int, end: float, scale: float, tail: float)
     """The first time up to ``end`` at which `world.poly`, which starts above zero, meets it.
 
     Coming within its error of zero counts. That error is the rounding of terms that add up to a
-    value near ``scale``, plus ``tail * t ** degree``. A negative scale asks for true crossings only.
+    value near ``scale``, plus ``tail * t ** degree``. A negative scale asks for crossings only.
     """
     c = world.poly
     fall = 0.0  # how far the terms can take it down,

@@ -74,7 +74,7 @@ class LinkSet:
 
 @dataclass(eq=False)
 class Reader:
-    """Something to bring up to date when a cell changes, in each instance of `scope` that sees it."""
+    """Something to update when a cell changes, in each instance of `scope` that sees it."""
 
     kind: int = 0
     scope: Scope = NULL
@@ -82,6 +82,7 @@ class Reader:
     tally: Tally = NULL
     trigger: Trigger = NULL
     shape: Shape = NULL
+    effect: int = 0  # on the island
     modes: list[int] = EMPTY  # for an island of one entity: 1 for each mode in which it reads
 
 
@@ -95,6 +96,8 @@ class Scope:
     owner: int = 0  # the part of `outer` that declares it
     key: int = 0  # for seeding
     pool: int = 0  # populations of one kind share their removed members
+    kin: int = 0  # its place among them,
+    kin_count: int = 0  # and how many there are
     roles: list[Role] = EMPTY  # in the order of the tree, so part 0 is the scope's own
     populations: list[Scope] = EMPTY
     blank: list[float] = EMPTY  # the cells before anything is set
@@ -140,6 +143,7 @@ class Trigger:
     times: list[float] = EMPTY  # for AT: the constant times, sorted
     shape: Shape = NULL  # the island that watches its condition, if that is continuous
     cell: int = 0  # two cells of memory; for EXPOSURE, the hazard's integral
+    line: int = 0  # if its delay is always the same: the number of its line of alarms
     fault: int = 0  # for FORBIDDEN
     channel: Tally = NULL  # for a hazard shared by a population: the members' weights
     delegate: Trigger = NULL  # and the trigger of the member that it picks
@@ -172,6 +176,7 @@ class Edge:
     chances: list[int] = EMPTY
     operations: list[Operation] = EMPTY
     has_action: bool = False
+    looks_ahead: bool = False  # it picks by a continuous condition, which may hold only just after
     sample: Sample = NULL  # set if this is no edge of the model, but a coupling's sample
     fired: int = 0
     instant: int = 0  # when it last fired,
@@ -201,7 +206,7 @@ class Write:
     label: int = 0
     cell: int = 0
     value: int = 0
-    is_ref: bool = False
+    sort: int = 0
     is_stock: bool = False
     queue: QueueSlot = NULL  # for a Ref whose `.empty` is read: tells when its entity goes
 
@@ -355,6 +360,7 @@ class Threshold:
     can_jump: bool = False  # the flows that move it may jump at it
     is_plain: bool = False  # a state against a constant, so as accurate as the state
     snaps: State = NULL  # that state, if it is the island's own
+    rings: Trigger = NULL  # the hazard, if that state is its integral
     weight: State = NULL  # if flows can slide along it: the share of the branch above
 
 
@@ -398,6 +404,8 @@ class System:
     has_calls: bool = False
     has_weights: bool = False
     is_idle: bool = False
+    is_eager: bool = False  # it has guards, which are read again after every transition
+    constants: int = 0  # the probe that loaded the discrete inputs
     holder: int = 0  # the probe whose rows the layers hold,
     order: int = 0  # and how many orders of them
 
@@ -411,6 +419,7 @@ class Shape:
     slot: int = 0
     part: int = 0
     method: int = 0
+    is_eager: bool = False  # any of its systems
     systems: list[System] = EMPTY  # one for each mode of `part`, or one for all
     upstream: list[Shape] = EMPTY
     readers: list[Reader] = EMPTY  # the islands downstream
@@ -434,7 +443,9 @@ class Program:
     orders: int = 0
     depth: int = 0
     pools: int = 0
+    lines: int = 0
     most_fields: int = 0
     most_modes: int = 0
     most_layers: int = 0
     order: int = 0  # of the Taylor series
+    shortens_series: bool = False  # a step that will soon be cut short may have a lower order

@@ -14,7 +14,7 @@ JUMP_COST = 200  # besides the work of sampling, so at most 5,000 instants are k
 
 
 def observe(world: World, recording: Recording, buffer: Buffer, time: float, tag: float) -> None:
-    """Add a row for each instance of the scope: the tag, its birth, its path, and the tape's outputs."""
+    """Add a row for each instance of the scope: the tag, its birth and path, and the values."""
     now = world.now
     fine = world.fine
     if time > world.instant_end:
@@ -39,7 +39,7 @@ def observe(world: World, recording: Recording, buffer: Buffer, time: float, tag
 
 
 def record_jump(world: World) -> None:
-    """Sample the root before an instant's first transition and after its last, while it is cheap."""
+    """Sample the root before an instant's first transition and after its last, while cheap."""
     spent = world.work - len(world.recordings[0].tape.outputs) - JUMP_COST
     observe(world, world.recordings[0], world.jumps, world.now, world.now)
     world.jump_budget -= world.work - spent

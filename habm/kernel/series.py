@@ -1,4 +1,4 @@
-"""The higher orders of a system's Taylor series, by the recurrences of automatic differentiation."""
+"""The higher orders of a system's Taylor series, by automatic differentiation."""
 
 from habm.kernel import codes
 from habm.kernel.native import INFINITY, divide, inline
@@ -68,7 +68,7 @@ def convolve(
     work: list[float], lanes: int, out: int, a: int, b: int, k: int, first: int, last: int,
     weighted: bool,
 ) -> None:  # fmt: skip
-    """Order k of ``out`` becomes the sum of a[j] * b[k - j], times j if weighted, over first..last."""
+    """Order k of ``out`` is the sum of a[j] * b[k - j], times j if weighted, over first..last."""
     if lanes == 1:
         total = 0.0
         for j in range(first, last + 1):

@@ -67,7 +67,7 @@ def add_stage(cells: list[float], cell: int, stage: int, rate: float, h: float) 
 
 
 def fit_calls(world: World, island: Island, reading: int) -> float:
-    """Give each opaque function a cubic through four points of the span; return the worst misfit."""
+    """Fit each opaque function with a cubic through four points, and give the worst misfit."""
     system = island.system
     if not system.has_calls:
         return 0.0

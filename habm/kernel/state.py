@@ -35,6 +35,7 @@ class Entity:
     life: Small = 0
     # Only a home uses the rest.
     outer: Entity = NULL  # the enclosing home; once removed, the next in the pool
+    primes: Small = 0  # tells a member that has moved in from one with the same index
     birth: int = 0  # counts all homes in order of creation
     index: int = 0
     position: Small = 0  # in its group
@@ -81,10 +82,11 @@ class Entry:
     message: Message = NULL
     queue: Queue = NULL
     sequence: int = 0
-    next: Entry = NULL  # among an entity's tickets, or in the pool
+    next: Entry = NULL  # in its line, among an entity's tickets, or in the pool
     previous: Entry = NULL
     mode: Small = 0  # the mode that `choice` belongs to
     fault: Small = 0  # raised if it is still due when all else is done
+    line: Small = 0
     is_spent: bool = False  # an edge has taken it, and only samples remain
 
 
@@ -131,6 +133,9 @@ class Island:
     span: float = 0.0  # how long the interpolant of a fixed or implicit step holds, if any
     degree: int = 0
     probe: int = 0  # its latest; 0 once that is out of date
+    constants: int = 0  # the probe that loaded its discrete inputs, if they still hold
+    order: int = 0  # that of its last short step
+    pace: float = 0.0  # how long its steps have lately run before a change cut them short
     is_planned: bool = False
     is_changed: bool = False  # its flows are not what they were when it was last probed
     is_listed: bool = False  # among those to plan at the end of the instant
@@ -210,6 +215,7 @@ class World:
     carry: float = 0.0  # like `fine`, for the timer that is firing: its delays count from there
     instant: int = 0
     instant_end: float = 0.0
+    until: float = 0.0
     is_open: bool = False  # the instant has work left
     is_stopped: bool = False
     transitions: int = 0
@@ -217,6 +223,7 @@ class World:
     next_poll: int = 0  # the work at which Python gets its next turn
 
     future: Heap = NULL
+    lines: list[Entry] = EMPTY  # the last of each; only the first of a line is in `future`
     agenda: Heap = NULL  # the timers and conditions that are due
     mail: list[Mailbox] = EMPTY  # by order
     mail_count: int = 0
@@ -240,6 +247,7 @@ class World:
     ordinal: int = 0  # a new member's place among those created together
     ties: list[float] = EMPTY  # a hash table of (instant, a, b): pairs that count as equal
     tie_count: int = 0
+    is_on_threshold: bool = False  # a tape has compared two continuous values and found them equal
 
     stale_tallies: Stale = NULL
     stale_triggers: Stale = NULL
@@ -254,6 +262,7 @@ class World:
     # The island at hand.
     island: Island = NULL
     lanes: list[Lanes] = EMPTY  # by layer
+    in_lanes: Island = NULL  # whose members `lanes` holds, until any member comes or goes
     probes: int = 0
     reading: int = 0  # how thresholds find their sides
     trusts_roots: bool = False  # thresholds marked for a root are met exactly,
@@ -261,6 +270,8 @@ class World:
     zeros: int = 0  # gaps that are zero
     is_jolted: bool = False  # a transition has changed its flows or stocks
     is_given: bool = False  # stocks follow an interpolant
+    last_tail: float = 0.0
+    tail_before: float = 0.0
     slide: Slide = NULL
     poly: list[float] = EMPTY  # scratch
     hull: list[float] = EMPTY

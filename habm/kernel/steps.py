@@ -12,13 +12,13 @@ from habm.kernel.crossings import (
 from habm.kernel.family import part_of
 from habm.kernel.layers import cells_in_lane, home_in_lane, is_live, load_values, store_curves
 from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan, power
-from habm.kernel.polynomials import slope_at, value_at
+from habm.kernel.polynomials import raised, slope_at, value_at
 from habm.kernel.program import State, System
 from habm.kernel.series import SATURATED
 from habm.kernel.sides import note_trouble, stay_on_thresholds
 from habm.kernel.sliding import expand
 from habm.kernel.state import Island, World
-from habm.kernel.values import FROZEN, compute_values, mark_live
+from habm.kernel.values import AT, FROZEN, compute_values, mark_live
 
 SHORTEST_STEP = 1e-15  # for crossing a singularity at the very start, where an instant has no width
 PATIENT_STALLS = 100  # steps shorter than an instant are taken as they are, this many in a row
@@ -65,8 +65,8 @@ def are_defined(world: World, system: System) -> bool:
     return True
 
 
-def natural_step(world: World, system: System, order: int) -> float:
-    """The step at which the last two terms reach the tolerance; NaN if there is no series."""
+def measure_tails(world: World, system: System, order: int) -> bool:
+    """Find the largest of the last terms, and of those before, in tolerances. False if NaN."""
     last = 0.0
     before = 0.0
     total = 0.0  # catches NaN, which max() would lose
@@ -78,7 +78,7 @@ def natural_step(world: World, system: System, order: int) -> float:
                 per_tolerance = 1 / tolerance_for(world, state, work[state.row * lanes + lane])
                 a = abs(work[(state.row + order) * lanes + lane]) * per_tolerance
                 b = abs(work[(state.row + order - 1) * lanes + lane]) * per_tolerance
-                last, before, total = max(last, a), max(before, b), total + a + b
+                last, before, total = max(last, a), max(before, b), total + (a + b)
     for threshold in system.thresholds:
         if not threshold.is_plain:
             work = threshold.layer.work
@@ -89,13 +89,56 @@ def natural_step(world: World, system: System, order: int) -> float:
                     per_tolerance = 1 / (world.atol + world.rtol * scale_of(threshold, lane))
                     a = abs(work[(threshold.series + order) * lanes + lane]) * per_tolerance
                     b = abs(work[(threshold.series + order - 1) * lanes + lane]) * per_tolerance
-                    last, before, total = max(last, a), max(before, b), total + a + b
-    if not isfinite(total):
+                    last, before, total = max(last, a), max(before, b), total + (a + b)
+    world.last_tail = last
+    world.tail_before = before
+    return isfinite(total)
+
+
+def natural_step(world: World, system: System, order: int) -> float:
+    """The step at which the last two terms reach the tolerance; NaN if there is no series."""
+    if not measure_tails(world, system, order):
         return NAN
-    step = power(last, -world.reciprocals[order]) if last else INFINITY
-    if before and (step == INFINITY or before > last * step):
-        step = power(before, -world.reciprocals[order - 1])
+    step = power(world.last_tail, -world.reciprocals[order]) if world.last_tail else INFINITY
+    if world.tail_before and (step == INFINITY or world.tail_before > world.last_tail * step):
+        step = power(world.tail_before, -world.reciprocals[order - 1])
     return step
+
+
+def likely_step(world: World, island: Island, limit: float) -> float:
+    """How far the curves will probably be needed: until a change, or a threshold straight ahead."""
+    system = island.system
+    step = min(limit, 1.5 * island.pace)
+    expand(world, system, 2)
+    for threshold in system.thresholds:
+        work = threshold.layer.work
+        lanes = threshold.layer.lanes
+        for lane in range(lanes):
+            gap = work[threshold.gap * lanes + lane]
+            slope = work[(threshold.series + 1) * lanes + lane]
+            if gap * slope < 0 and 1.7 * abs(gap) < step * abs(slope):
+                bending = work[(threshold.series + 2) * lanes + lane] * gap / slope / slope
+                is_straight = bending < 0.2  # at 0.25 it would turn just as it got there
+                if is_straight and is_live(system, threshold.layer, threshold.gap, lane):
+                    step = -(1.1 + 3 * max(bending, 0.0)) * gap / slope
+    return step
+
+
+def order_for(world: World, island: Island, step: float) -> int:
+    """Expand just far enough for a short step; 0 if that takes all the orders there are."""
+    order = max(island.order - 1, 3)
+    while order < world.program.order - 1:
+        expand(world, island.system, order)
+        if not measure_tails(world, island.system, order):
+            break
+        excess = max(world.last_tail * step, world.tail_before * (1.0 / 30)) * raised(
+            step, order - 1
+        )
+        if excess <= 1:
+            island.order = order + (excess > 0.03)  # so that it need not fail first next time
+            return order
+        order += 1 if excess < 10 else 2
+    return 0
 
 
 def within_convergence(world: World, system: System, order: int, step: float) -> float:
@@ -152,7 +195,7 @@ def mismatch(world: World, system: System, order: int, step: float) -> float:
                 rate = layer.work[state.rate * layer.lanes + lane]
                 slope = slope_at(cells, state.cell, order, t)
                 value = layer.work[state.row * layer.lanes + lane]
-                if value == 0 and slope == 0 and abs(rate) > 1e-300:
+                if value == 0 and slope == 0 and abs(rate) > 1e-300 and not world.slide.count:
                     return INFINITY  # it leaves zero by a term beyond the series
                 size = max(abs(value), abs(cells[state.cell]))
                 error = abs(rate - slope) * t / (order * tolerance_for(world, state, size))
@@ -204,8 +247,7 @@ def plan_step(world: World, island: Island, limit: float) -> float:
     """Store the island's curves, and give the time to its next crossing or the end of its step."""
     system = island.system
     is_exact = system.degree >= 0 and not world.slide.count
-    order = max(system.degree, 1) if is_exact else world.program.order
-    expand(world, system, order)
+    expand(world, system, 1)
     mark_live(world, system, island.shape.method < codes.EULER)
     is_singular = has_nan(world, system)  # as where(x > 0, y / x, 0) has as x leaves 0
     if is_singular:
@@ -215,12 +257,28 @@ def plan_step(world: World, island: Island, limit: float) -> float:
     if not are_defined(world, system):
         island.degree = 0
         return INFINITY
-    if is_singular or (system.has_calls and not world.is_given):
+    if is_singular:
+        return leave_threshold(world, island, limit)
+    if system.has_calls and not world.is_given:
         return cross_singularity(world, island, limit)
-    reach = INFINITY if is_exact else natural_step(world, system, order)
-    if not reach > 0 or (reach < codes.INSTANT * world.now and island.stalls > PATIENT_STALLS):
-        return cross_singularity(world, island, limit)
-    count_stiffness(world, island, reach, limit)
+    reach = INFINITY if is_exact else likely_step(world, island, limit)
+    order = max(system.degree, 1) if is_exact else 0
+    if (
+        not is_exact
+        and world.program.shortens_series
+        and shortest_step(world) * 1e4 < reach < island.taylor_step
+    ):
+        order = order_for(world, island, reach)
+    if order:
+        expand(world, system, order)
+    else:
+        order = world.program.order
+        expand(world, system, order)
+        reach = natural_step(world, system, order)
+        if not reach > 0 or (reach < codes.INSTANT * world.now and island.stalls > PATIENT_STALLS):
+            return cross_singularity(world, island, limit)
+        island.taylor_step = island.taylor_step if world.is_given else reach
+        count_stiffness(world, island, reach, limit)
     island.degree = max(order, 3) if world.is_given else order
     store_curves(world, system, order, island.degree)
     step = min(reach, limit)
@@ -247,6 +305,27 @@ def unmark_roots(world: World, system: System) -> None:
         for lane in range(threshold.layer.lanes):
             cells = cells_in_lane(world, threshold.layer, lane)
             cells[threshold.cell + codes.MARK] = min(cells[threshold.cell + codes.MARK], 0.0)
+
+
+def leave_threshold(world: World, island: Island, limit: float) -> float:
+    """A very short step whose slopes are the rates at its end, so that 0 / 0 takes its limit."""
+    system = island.system
+    island.degree = 3 if world.is_given else 1
+    store_curves(world, system, 1, island.degree)
+    unmark_roots(world, system)
+    step = min(shortest_step(world), limit)
+    world.trusts_roots = world.trusts_surfaces = False
+    for _ in range(60):
+        load_values(world, system, step, 1)
+        compute_values(world, system.values, AT)
+        for state in system.states:
+            layer = state.layer
+            for lane in range(layer.lanes if is_integrated(world, state) else 0):
+                cells = cells_in_lane(world, layer, lane)
+                rate = layer.work[state.rate * layer.lanes + lane]
+                if isfinite(rate):
+                    cells[state.cell + 1] += 0.3 * (rate - cells[state.cell + 1])
+    return step
 
 
 def cross_singularity(world: World, island: Island, limit: float) -> float:
@@ -276,10 +355,9 @@ def cross_singularity(world: World, island: Island, limit: float) -> float:
 
 
 def count_stiffness(world: World, island: Island, reach: float, limit: float) -> None:
-    """A step is stiff if stability limits it: even its second-order terms are near the tolerance."""
+    """A step is stiff if stability limits it: even its terms of order 2 are near the tolerance."""
     if island.shape.method != codes.AUTO or world.is_given or not reach < limit:
         return
-    island.taylor_step = reach
     is_stiff = not world.slide.count
     has_stocks = False
     for state in island.system.states:

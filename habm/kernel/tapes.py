@@ -4,11 +4,14 @@ from habm.kernel import codes
 from habm.kernel.arithmetic import compute, gap_between, interpolate, sign_of
 from habm.kernel.basics import account, append, ask, offset_of
 from habm.kernel.draws import any_member, below, draw, unit
-from habm.kernel.family import combine, entity_at, member_by_weight, no_share, part_of, tidy
+from habm.kernel.family import entity_at, part_of, tidy
 from habm.kernel.native import INFINITY, NAN, NULL, inline, isnan
 from habm.kernel.polynomials import value_at
 from habm.kernel.program import Op, Scan, Shape, Tape
 from habm.kernel.state import Entity, Island, World
+from habm.kernel.trees import combine, member_by_weight, no_share
+
+MOMENT = 1e-8  # relative to the time: long enough to move a gap past the error of a crossing
 
 
 @inline
@@ -61,6 +64,20 @@ def run_ops(world: World, ops: list[Op], r: list[float]) -> None:
             r[op.out] = look_up(world, op, r)
 
 
+def run_just_after(world: World, ops: list[Op], registers: list[float]) -> None:
+    """Run on the islands' curves a moment from now. The islands must be planned."""
+    now = world.now
+    world.now += MOMENT * max(now, 1e-3)
+    run_ops(world, ops, registers)
+    world.now = now
+
+
+@inline
+def note_side(world: World, gap: float) -> float:
+    world.is_on_threshold = world.is_on_threshold or gap == 0
+    return sign_of(gap)
+
+
 def look_up(world: World, op: Op, r: list[float]) -> float:
     """The operations that are met less often."""
     code = op.code
@@ -79,18 +96,16 @@ def look_up(world: World, op: Op, r: list[float]) -> float:
     elif code == codes.ALIVE:
         return 1.0 if entity_at(world, r[op.a]) else 0.0
     elif code == codes.COMPARE:
-        return sign_of(gap_between(world, r[op.a], r[op.b]))
+        return note_side(world, gap_between(world, r[op.a], r[op.b]))
     elif code == codes.COMPARE_TIME:
         gap = world.now - offset_of(world, r[op.a])
-        if abs(gap) <= codes.INSTANT * world.now:
-            return 0.0
-        return sign_of(gap_between(world, world.start + world.now, r[op.a]))
+        return note_side(world, 0.0 if abs(gap) <= codes.INSTANT * world.now else gap)
     elif code == codes.SCAN:
         return scan_members(world, op.scan, r)
     elif code == codes.PICK:
         scope = op.tally.scope
         group = world.homes[scope.outer.number].groups[scope.slot]
-        if group.living and isnan(group.trees[op.tally.slot][1]):
+        if group.living and isnan(group.trees[op.tally.slot][0]):
             return NAN
         member = member_by_weight(group, op.tally, unit(world))
         return member.ref if member else codes.NOBODY
@@ -125,15 +140,25 @@ def scan_members(world: World, scan: Scan, r: list[float]) -> float:
             chosen = members[below(world, count)]
         return chosen.ref if chosen else codes.NOBODY
     account(world, count)
-    result = 0.0 if scan.kind == codes.ANYONE else no_share(scan.kind)
+    nothing = 0.0 if scan.kind == codes.ANYONE else no_share(scan.kind)
+    result = nothing
     lost = 0.0  # to rounding, in a total
     for position in range(count):
         member = members[position]
         if not member:
             continue
         world.homes[scope.number] = member
+        world.is_on_threshold = world.is_on_threshold and scan.kind < codes.WINNER
         run_ops(world, scan.ops, r)
         share = r[scan.share]
+        if (
+            scan.kind >= codes.WINNER
+            and world.is_on_threshold
+            and share == nothing
+            and not world.unplanned.count
+        ):
+            run_just_after(world, scan.ops, r)  # it may qualify all the same
+            share = r[scan.share]
         if scan.kind == codes.ANYONE:
             result += share
             if share == 1 and unit(world) * result < 1:

@@ -7,7 +7,8 @@ from habm.kernel.cascades import count_firing
 from habm.kernel.changes import assign, overwrite, refresh_tallies
 from habm.kernel.draws import unit
 from habm.kernel.family import entity_at, focus, is_ref
-from habm.kernel.lives import finish, hold_ref, take_sample
+from habm.kernel.islands import plan_all
+from habm.kernel.lives import check_value, finish, hold_ref, take_sample
 from habm.kernel.messages import pass_on, release_message, take_message
 from habm.kernel.native import NULL, inline, isnan
 from habm.kernel.operations import apply, find_doomed
@@ -27,6 +28,8 @@ def fire(world: World, entity: Entity, edge: Edge, message: Message) -> bool:
     if edge.sample:
         take_sample(world, entity, entity.home, edge.sample)
         return False
+    if edge.looks_ahead:
+        plan_all(world, False)
     focus(world, entity.home)
     world.drawing = entity
     evaluate(world, edge.tape)
@@ -39,8 +42,7 @@ def fire(world: World, entity: Entity, edge: Edge, message: Message) -> bool:
             if operation.kind == codes.DESTROY_WHERE:
                 find_doomed(world, entity, operation)
     for write in edge.writes:
-        if isnan(registers[write.value]):
-            fail(world, codes.UNDEFINED, entity, write.label, registers[write.value])
+        check_value(world, entity, write, registers[write.value])
     for send in edge.sends:
         send_out(world, entity, send, registers, edge.order)
     if world.fault:
@@ -121,7 +123,7 @@ def reset(world: World, entity: Entity, write: Write, value: float) -> None:
         overwrite(world, entity.home, write.cell, value)
     else:
         assign(world, entity.home, write.cell, value)
-    if write.is_ref:
+    if write.queue:
         hold_ref(world, entity, write, value)
 
 

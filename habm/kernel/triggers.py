@@ -59,7 +59,7 @@ def arm(world: World, entity: Entity, trigger: Trigger) -> None:
 
 def look_again(world: World, entity: Entity, trigger: Trigger) -> None:
     if trigger.shape:
-        touch(world, enclosing(entity.home, trigger.shape.scope).islands[trigger.shape.slot], False)
+        touch(world, enclosing(entity.home, trigger.shape.scope).islands[trigger.shape.slot], 0)
     else:
         mark_stale(world, world.stale_triggers, entity, trigger.slot)
 
@@ -98,7 +98,11 @@ def time_periodic(world: World, entity: Entity, trigger: Trigger) -> None:
     first = period
     if len(outputs) > 1:
         first = offset_of(world, trigger.tape.registers[outputs[1]])
-    if not period > 2 * codes.INSTANT * world.now or not isfinite(period) or isnan(first):
+    if (
+        not period > 2 * codes.INSTANT * max(world.now, world.until)
+        or not isfinite(period)
+        or isnan(first)
+    ):
         fail_unless_mended(world, entity, trigger, codes.BAD_PERIOD)
         return
     earliest = earliest_time(world, entity, trigger)

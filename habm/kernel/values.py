@@ -113,6 +113,8 @@ def blend(world: World, op: SeriesOp, k: int, lane: int) -> float:
         home = home.outer
     side = home.cells[threshold.cell + SIDE]
     if side != SLIDING:
+        if k == 0 and world.reading <= AT:
+            side = work[op.operands[0] * lanes + lane]
         row = op.a if side > 0 else op.b if side < 0 else op.c
         return NAN if isnan(side) else work[(row + k) * lanes + lane]
     weights = threshold.layer
@@ -152,13 +154,24 @@ def cross_layers(world: World, op: SeriesOp, k: int) -> None:
             for position in range(near.count):
                 gather(op, out, lane, first, near.members[position].lane)
     elif lanes == 1 and not is_choosing:
-        total = 0.0
-        for member in range(op.source.lanes):
-            total += source[first + member]
-        work[out] = total
+        work[out] = add_up(source, first, op.source.lanes)
     else:
         for member in range(op.source.lanes):
             gather(op, out, world.lanes[op.source.number].outer[member], first, member)
+
+
+def add_up(values: list[float], first: int, count: int) -> float:
+    """In four strands, which the processor adds side by side."""
+    a = b = c = d = 0.0
+    for quarter in range(count >> 2):
+        position = first + 4 * quarter
+        a += values[position]
+        b += values[position + 1]
+        c += values[position + 2]
+        d += values[position + 3]
+    for position in range(first + count - (count & 3), first + count):
+        a += values[position]
+    return (a + b) + (c + d)
 
 
 @inline

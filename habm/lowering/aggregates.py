@@ -6,8 +6,8 @@ import sys
 from habm.formalism.errors import ModelError
 from habm.kernel import codes
 from habm.kernel import program as kernel
-from habm.kernel.family import no_share
 from habm.kernel.native import NULL
+from habm.kernel.trees import no_share
 from habm.lowering.layout import Role, Scope
 from habm.lowering.nodes import Graph, Node, Over
 

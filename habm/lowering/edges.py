@@ -57,7 +57,7 @@ class EdgeWriter:
         for operation in edge.do:
             record.operations.append(self.operation(operation))
         record.has_action = edge.action is not None
-        record.tape = self.writer.finish()
+        record.tape, record.looks_ahead = self.writer.finish(), self.writer.looks_ahead
 
     def label(self, what: str) -> int:
         labels = self.meanings.facts.layout.labels
@@ -138,12 +138,13 @@ class EdgeWriter:
     ) -> list[kernel.Step]:
         """What is the same for all new members is evaluated beforehand, and passed in."""
         graph, member = self.graph, self.role.children[operation.subject or ""]
-        setting = replace(setting, position=graph.node(codes.ORDINAL))
+        ordinal = graph.node(codes.ORDINAL)
+        setting = replace(setting, position=ordinal)
 
         def pass_in(node: Node) -> Node | None:
             if node.is_constant:
                 return node
-            if node.scopes & member.scope.bit or node.draws or setting.position in walk(node):
+            if node.scopes & member.scope.bit or node.draws or ordinal in walk(node):
                 return node if node.code in (codes.SCAN, codes.PICK) else None
             operands.append(node)
             return graph.node(codes.ARGUMENT, data=len(operands) - 2)

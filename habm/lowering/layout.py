@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -81,9 +82,7 @@ class Role:
     def __post_init__(self) -> None:
         self.kind = self.component.kind
         self.modes = {name: number for number, name in enumerate(self.kind.modes)}
-        moved = [end for flow in self.kind.flows.values() for end in (flow.source, flow.target)]
-        moved += [stock for mode in self.kind.modes.values() for stock in mode.rates]
-        self.moving = dict.fromkeys(stock for stock in moved if stock)  # the others are discrete
+        self.moving = dict.fromkeys(self.kind.moving_stocks)
 
     @property
     def name(self) -> str:
@@ -118,8 +117,13 @@ class Layout:
         self.labels: list[Label] = []
         self.pools: dict[spec.Specification, int] = {}
         self.root = self.add_role((), root, None, self.add_scope(None, root, ()))
+        kin: Counter[int] = Counter()
         for scope in self.scopes:
             scope.record.own_cells = len(scope.record.blank)
+            scope.record.kin = kin[scope.record.pool]
+            kin[scope.record.pool] += 1
+        for scope in self.scopes:
+            scope.record.kin_count = kin[scope.record.pool]
 
     def label(self, role: Role, element: spec.Element, what: str) -> int:
         self.labels.append(Label(role.name_of(element.name), what, element.location))

@@ -110,8 +110,11 @@ def configured(role: Role, name: str) -> tuple[Term, Setting] | None:
 
 
 class Meanings:
-    """``unstarted`` is a scope whose samples are not yet taken, so that they stand for their sources.
-    ``mix`` gives a flow the value that it has while sliding."""
+    """Gives terms their nodes.
+
+    ``unstarted`` is a scope whose samples are not yet taken, so that they stand for their sources.
+    ``mix`` gives a flow the value that it has while sliding.
+    """
 
     def __init__(
         self,
@@ -212,6 +215,9 @@ class Meanings:
             return graph.load(role.scope, role.queues[name].cell)
         if name in role.moving:
             return graph.node(codes.STOCK, data=self.facts.stocks[role, name])
+        given = configured(role, name) if kind == "input" else None
+        if given and given[1].prefix and not (signal := self.of(*given)).draws:
+            return self.coupled(role, name, signal)  # the root's inputs follow what they are given
         return self.coupled(role, name, graph.load(role.scope, role.cells[name]))
 
     def coupled(self, role: Role, name: str, default: Node) -> Node:

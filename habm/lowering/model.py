@@ -26,7 +26,7 @@ from habm.lowering.tapes import Tapes
 from habm.lowering.triggers import Triggers
 
 # Each can be left out, which gives the same run (or for "channels" the same distribution), slower.
-SHORTCUTS = frozenset({"tallies", "channels"})
+SHORTCUTS = frozenset({"tallies", "channels", "lines", "short series"})
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Lowered:
 
         if mixer.owners:
             self.meanings = Meanings(self.facts, mix=mix)
-        self.triggers = Triggers(self.meanings, shares_hazards="channels" in recipe.shortcuts)
+        self.triggers = Triggers(self.meanings, recipe.shortcuts)
         for stock, rate in rates.items():
             self.triggers.motion(stock.role).rates[stock] = mixer.mix(rate)
         for role in self.layout.roles:
@@ -162,5 +162,7 @@ class Lowered:
             most_fields=max((port.field_count for port in ports), default=0),
             most_modes=max(len(role.modes) for role in layout.roles),
             most_layers=max((len(system.layers) for system in systems), default=0),
+            lines=self.triggers.lines,
             order=layout.order,
+            shortens_series="short series" in self.triggers.shortcuts,
         )

@@ -42,13 +42,16 @@ class Over:
 
 
 class Node:
-    """
+    """An operation and its arguments.
+
     ``moves``: it changes between events. ``smooth``: it does so other than by jumps at thresholds.
     ``scopes``: a bit for each scope whose instance it depends on.
     """
 
-    __slots__ = ("args", "code", "data", "draws", "is_costly", "is_momentary", "moves", "number")
-    __slots__ += ("scopes", "smooth")  # type: ignore[assignment]
+    __slots__ = (
+        "args", "code", "data", "draws", "is_costly", "is_momentary", "moves", "number", "scopes",
+        "smooth",
+    )  # fmt: skip
 
     def __init__(self, number: int, code: int, args: tuple[Node, ...], data: Any) -> None:
         self.number, self.code, self.args, self.data = number, code, args, data
@@ -142,7 +145,7 @@ class Graph:
                 return args[1] if a.data else b
             if args[1] is self.one and b is self.zero:
                 return a
-        elif all([arg.is_constant for arg in args]):
+        elif a.is_constant and b.is_constant:
             return self.constant(compute(code, a.data, b.data, 0.0))
         elif code in (codes.LESS, codes.AT_MOST, codes.EQUAL) and (a.smooth or b.smooth):
             return self.apply(code, self.sign(a, b), self.zero)
@@ -218,7 +221,7 @@ class Graph:
 
     def rebuild(self, node: Node, args: list[Node]) -> Node:
         """The same operation on other arguments."""
-        if all([new is old for new, old in zip(args, node.args, strict=True)]):
+        if tuple(args) == node.args:
             return node
         if 0 <= node.code <= codes.SELECT:
             return self.apply(node.code, *args)
@@ -259,7 +262,7 @@ def cells_read(*roots: Node) -> dict[tuple[Scope, int], Scope]:
 
     for node in walk(*roots):
         if node.code == codes.LOAD:
-            note(*node.data, node.data[0])
+            note(node.data[0], node.data[1], node.data[0])
         elif node.code == codes.SCAN:
             over: Over = node.data
             assert over.scope.outer

@@ -10,6 +10,7 @@ import networkx as nx
 from habm.formalism import specification as spec
 from habm.formalism.errors import Location, ModelError, listing
 from habm.formalism.naming import SETTABLE
+from habm.formalism.sorts import SORTS
 from habm.kernel import codes
 from habm.kernel import program as kernel
 from habm.kernel.native import NULL
@@ -18,6 +19,8 @@ from habm.lowering.meanings import Facts, Meanings, Setting, configured
 from habm.lowering.mixing import stocks_read
 from habm.lowering.nodes import Node, cells_read
 from habm.lowering.tapes import Tapes, Writer
+
+_SORTS = {"number": codes.NUMBER, "string": codes.STRING, "ref": codes.REF, "any": codes.ANY_VALUE}
 
 Cell = tuple[Scope, int]
 Given = Mapping[tuple[Role, str], Node]
@@ -56,8 +59,9 @@ class Setups:
         self, role: Role, variable: spec.Variable, label: int, value: int = 0
     ) -> kernel.Write:
         cell, is_stock = role.cells[variable.name], variable.name in role.moving
-        write = kernel.Write(label, cell, value, variable.kind == "ref", is_stock)
-        if write.is_ref:
+        sort = codes.FINITE if variable.kind == "stock" else _SORTS[SORTS[variable]]
+        write = kernel.Write(label, cell, value, sort, is_stock)
+        if variable.kind == "ref":
             self.ref_writes.append((role, variable, write))
         return write
 

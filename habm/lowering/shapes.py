@@ -1,7 +1,9 @@
 """Gives each island its shape: a system for each mode, and its ties to the rest of the model."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 from habm.kernel import codes
 from habm.kernel import program as kernel
@@ -13,6 +15,8 @@ from habm.lowering.nodes import Node, Stock, cells_read, walk
 from habm.lowering.readers import Readers
 from habm.lowering.systems import IslandCells, SystemWriter
 from habm.lowering.tapes import Tapes
+
+Source = tuple[Scope, int] | kernel.Shape  # a cell, or an island upstream
 
 _INTERPOLANT_DEGREES = {codes.EULER: 1, codes.RK4: 3}
 _AS_HIGH_AS_ITS_ARGUMENTS = (
@@ -91,51 +95,53 @@ class Shapes:
             system.is_idle = is_still and not motion.watches
             system.degree = self.system_degree(shape, motion)
         self.subscribe(island, motions)
+        shape.is_eager = any(system.is_eager for system in shape.systems)
         if is_lone:
             levels = [[r for s, r in m.rates.items() if s.kind == codes.LEVEL] for m in motions]
-            kind = (
-                codes.WATCH_READER
+            effect = (
+                codes.NEW_CONSTANTS
                 if all(rates == levels[0] for rates in levels)
-                else codes.FLOW_READER
+                else codes.ALL_NEW
             )
-            self.readers.add(mode.data, role.scope, kind, island.scope, shape=shape)
+            self.readers.add(
+                mode.data, role.scope, codes.ISLAND_READER, island.scope, shape=shape, effect=effect
+            )
 
     def subscribe(self, island: Island, motions: list[Motion]) -> None:
         """Have the island touched by each cell and island that it reads, in the modes that do."""
         shape = island.shape
-        kinds: dict[tuple[Scope, int] | kernel.Shape, int] = {}
-        modes: dict[tuple[Scope, int] | kernel.Shape, list[int]] = {}
+        effects: dict[Source, int] = defaultdict(int)
+        modes: dict[Source, list[int]] = defaultdict(lambda: [0] * len(motions))
         within: dict[tuple[Scope, int], Scope] = {}
         for number, motion in enumerate(motions):
             flows = [rate for stock, rate in motion.rates.items() if stock.kind == codes.LEVEL]
-            for nodes, kind in (motion.nodes(), codes.WATCH_READER), (flows, codes.FLOW_READER):
-                read = cells_read(*nodes)
-                for cell, scope in read.items():
+            for nodes, effect in (motion.nodes(), 0), (flows, codes.NEW_FLOWS):
+                for cell, scope in cells_read(*nodes).items():
                     within[cell] = scope.shared_with(within.get(cell, scope))
-                upstream = [self.tapes.shapes[stock] for stock in stocks_read(*nodes)]
-                for source in [*read, *(other for other in upstream if other is not shape)]:
-                    kinds[source] = min(kind, kinds.get(source, kind))
-                    modes.setdefault(source, [0] * len(motions))[number] = 1
-        own = {
-            (s.role.scope, s.cell): codes.FLOW_READER
-            if s.kind == codes.LEVEL
-            else codes.WATCH_READER
-            for s in motions[0].rates
-        }
-        for system in shape.systems:
-            for layer in system.layers[1:]:  # a member that comes or goes changes the lanes
-                own[self.layout.scopes[layer.scope.outer.number], layer.scope.census] = (
-                    codes.FLOW_READER
-                )
-        shape.upstream = [source for source in kinds if isinstance(source, kernel.Shape)]
-        for source, kind in (kinds | own).items():
-            mask = [] if source in own or all(modes[source]) else modes[source]
+                    effects[cell] |= effect | codes.NEW_CONSTANTS
+                    modes[cell][number] = 1
+                for stock in stocks_read(*nodes):
+                    if (other := self.tapes.shapes[stock]) is not shape:
+                        effects[other] |= effect
+                        modes[other][number] = 1
+        for stock in motions[0].rates:
+            effects[stock.role.scope, stock.cell] = codes.NEW_FLOWS * (stock.kind == codes.LEVEL)
+        for layer in shape.systems[0].layers[1:]:  # a member that comes or goes changes the lanes
+            effects[self.layout.scopes[layer.scope.outer.number], layer.scope.census] = (
+                codes.ALL_NEW
+            )
+        shape.upstream = [source for source in effects if isinstance(source, kernel.Shape)]
+        for source, effect in effects.items():
+            mask = modes[source] if 0 < sum(modes[source]) < len(motions) else []
+            who: dict[str, Any] = {"shape": shape, "effect": effect, "modes": mask}
             if isinstance(source, kernel.Shape):
-                reader = kernel.Reader(kind, shape.scope, source.scope, shape=shape, modes=mask)
-                source.readers.append(reader)
+                source.readers.append(
+                    kernel.Reader(codes.ISLAND_READER, shape.scope, source.scope, **who)
+                )
             else:
-                reach = within.get(source, source[0])
-                self.readers.add(source, reach, kind, island.scope, shape=shape, modes=mask)
+                self.readers.add(
+                    source, within.get(source, source[0]), codes.ISLAND_READER, island.scope, **who
+                )
 
     def system_degree(self, shape: kernel.Shape, motion: Motion) -> int:
         """The highest degree in time of any series, if all are polynomials that fit; else -1."""

@@ -38,13 +38,13 @@ class IslandCells:
 
 
 class SystemWriter:
-    """Every node has a row for its value. Higher orders are written only where they are needed."""
+    """Every node has a row for its value. Higher orders are written only where needed."""
 
     def __init__(self, cells: IslandCells, motion: Motion, role_scopes: dict[Any, Scope]) -> None:
         self.cells, self.island, self.graph = cells, cells.island, cells.tapes.graph
         self.system = kernel.System(
-            layers=[], values=[], moving=[], logic=[], moving_logic=[], recurrences=[], integrals=[],
-            curved=[], states=[], signals=[], thresholds=[], fences=[], watches=[],
+            layers=[], values=[], moving=[], logic=[], moving_logic=[], recurrences=[],
+            integrals=[], curved=[], states=[], signals=[], thresholds=[], fences=[], watches=[],
         )  # fmt: skip
         self.layers: dict[Scope, kernel.Layer] = {}
         self.constants: dict[Scope, dict[Node, int]] = {}
@@ -83,10 +83,23 @@ class SystemWriter:
             layer.constant_rows = list(self.constants[scope].values())
         self.system.layers[0].lanes = 1
         self.system.layers[0].work = [0.0] * self.system.layers[0].size
-        is_fixed = self.island.shape.method >= codes.EULER
-        self.system.has_branches = any(op.code in _BRANCHES for op in self.system.values) or (
-            is_fixed and bool(self.thresholds or self.system.fences or self.system.curved)
+        system = self.system
+        system.is_eager = any(t.kind in (codes.GUARD, codes.BECOMES) for t in motion.watches)
+        hazards = {
+            (w.layer, w.trigger.cell): w.trigger
+            for w in system.watches
+            if w.trigger.kind == codes.EXPOSURE
+        }
+        for threshold in system.thresholds:
+            if threshold.snaps and threshold.snaps.kind == codes.INTEGRAL:
+                threshold.rings = hazards.get((threshold.layer, threshold.snaps.cell), NULL)
+        # A dead branch of a lone entity's polynomials is harmless, and cheaper followed than found.
+        may_be_wild = system.curved or system.fences or system.has_calls or len(system.layers) > 1
+        system.has_branches = bool(may_be_wild) and any(
+            op.code in _BRANCHES for op in system.values
         )
+        if self.island.shape.method >= codes.EULER:  # the flows' own thresholds are all dead
+            system.has_branches = bool(self.thresholds or system.fences or system.curved)
 
     # Rows.
 
@@ -131,7 +144,8 @@ class SystemWriter:
     ) -> kernel.SeriesOp:
         layer = self.layer(scope)
         out = self.allocate_series(scope) if node.smooth else self.allocate(scope, 4)
-        op = kernel.SeriesOp(code, out, *operands[:3], layer=layer, operands=list(operands), **more)
+        a, b, c = (*operands, 0, 0, 0)[:3]
+        op = kernel.SeriesOp(code, out, a, b, c, layer=layer, operands=list(operands), **more)
         self.system.values.append(op)
         source = op.source or layer
         is_sided = code in (codes.SIGN, codes.BLEND) or any(
@@ -307,7 +321,7 @@ class SystemWriter:
         return node.code in (codes.ADD, codes.SUBTRACT, codes.NEGATE, codes.GAP)
 
     def terms(self, node: Node, scope: Scope, is_whole: bool = False) -> list[kernel.Term]:
-        """A node's higher orders as a sum of rows times constants. What is used twice stays whole."""
+        """Higher orders as a sum of rows times constants. What is used twice stays whole."""
         graph = self.graph
         factors: dict[Node, Node] = {}
         stack = [(node, graph.one, is_whole)]

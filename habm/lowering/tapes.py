@@ -33,7 +33,7 @@ class Tapes:
         return writer.finish([writer.register(node) for node in outputs])
 
     def unless_true(self, condition: Node) -> kernel.Tape:
-        return NULL if condition is self.graph.one else self.of(condition)  # type: ignore[no-any-return]
+        return NULL if condition is self.graph.one else self.of(condition)
 
 
 class Writer:
@@ -41,6 +41,7 @@ class Writer:
         self.tapes, self.graph = tapes, tapes.graph
         self.ops: list[kernel.Op] = []
         self.registers = [0.0]
+        self.looks_ahead = False
         self.known: dict[Node, int] = {}
         self.constants: dict[Node, int] = {}
 
@@ -153,10 +154,16 @@ class Writer:
 
     def scan(self, node: Node) -> int:
         over, share = node.data, node.args[0]
+        self.looks_ahead |= over.kind >= codes.WINNER and share.moves
         self.precompute(share, over.scope, set())
         outside, known = self.ops, self.known
         self.ops = []
-        self.known = {n: register for n, register in known.items() if not n.scopes & over.scope.bit}
+        self.known = {
+            n: register
+            for n, register in known.items()
+            if not n.scopes & over.scope.bit
+            and not (self.looks_ahead and n.moves and not n.is_costly)
+        }
         scan = kernel.Scan(
             kind=over.kind,
             scope=over.scope.record,
@@ -175,7 +182,11 @@ class Writer:
         if node in seen:
             return
         seen.add(node)
-        if not node.scopes & members.bit and not node.draws:
+        if not (
+            node.scopes & members.bit
+            or node.draws
+            or (self.looks_ahead and node.moves and not node.is_costly)
+        ):
             self.register(node)
         elif node.code != codes.SCAN:
             for arg in node.args:

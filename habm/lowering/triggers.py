@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from habm.formalism import specification as spec
-from habm.formalism.errors import ModelError
+from habm.formalism.feedthrough import moving_times
 from habm.formalism.terms import Term
 from habm.kernel import codes
 from habm.kernel import program as kernel
@@ -42,9 +42,9 @@ class _Turn:
 class Triggers:
     """`add` is called for each role before the islands are known, and `write_tapes` after."""
 
-    def __init__(self, meanings: Meanings, shares_hazards: bool) -> None:
+    def __init__(self, meanings: Meanings, shortcuts: frozenset[str]) -> None:
         self.meanings, self.graph, self.layout = meanings, meanings.graph, meanings.facts.layout
-        self.shares_hazards = shares_hazards
+        self.shortcuts, self.lines = shortcuts, 0
         takers = [taker for role in self.layout.roles for taker in _takers(role.kind)]
         self.orders = {o: rank for rank, o in enumerate(sorted({0, *(t.order for t in takers)}))}
         self.edges: dict[tuple[Role, Taker], kernel.Edge] = {}
@@ -192,18 +192,16 @@ class Triggers:
             times = tuple(time for time in times if not time.is_Number)
         nodes = [self.meanings.of(time, role) for time in times]
         if event.kind != "after" and any(node.moves for node in nodes):
-            raise ModelError(
-                f"The times of '{self.layout.labels[trigger.label].name}' change continuously. "
-                "For a time counted from entering the mode, write After(delay); for a moving "
-                "deadline, Guard(now >= deadline).",
-                event.location,
-            )
+            raise moving_times(f"'{self.layout.labels[trigger.label].name}'", event)
+        if event.kind != "at" and role.scope.outer and "lines" in self.shortcuts:
+            if not any(node.draws or node.moves or node.scopes & role.scope.bit for node in nodes):
+                trigger.line = self.lines = self.lines + 1
         self.discrete.append((role, trigger, nodes))
 
     def add_hazard(self, role: Role, trigger: kernel.Trigger, hazard: Node, first: Taker) -> None:
         graph, modes = self.graph, self.modes_of(role, trigger)
         facts = self.meanings.facts
-        channels = split_hazard(facts, role, hazard) if self.shares_hazards else []
+        channels = split_hazard(facts, role, hazard) if "channels" in self.shortcuts else []
         if not channels:
             self.time_hazard(role, trigger, hazard)
             return
@@ -227,11 +225,15 @@ class Triggers:
                 owner,
                 channel,
                 graph.select(anyone, product, graph.zero),
-                graph.select(anyone, shared, graph.zero),
+                (anyone, shared),
             )
 
     def time_hazard(
-        self, role: Role, trigger: kernel.Trigger, hazard: Node, sign: Node | None = None
+        self,
+        role: Role,
+        trigger: kernel.Trigger,
+        hazard: Node,
+        signal: tuple[Node, Node] | None = None,
     ) -> None:
         """A continuous hazard occurs when its integral has used up an exponential draw."""
         graph = self.graph
@@ -250,8 +252,11 @@ class Triggers:
             trigger,
             graph.apply(codes.AT_MOST, graph.node(codes.STOCK, data=left), graph.zero),
         )
-        is_negative = graph.apply(codes.LESS, sign or hazard, graph.constant(-HAZARD_SLACK))
-        self.forbid(role, modes, is_negative, codes.NEGATIVE_HAZARD, trigger.label)
+        matters, sign = signal or (graph.one, hazard)
+        is_negative = graph.apply(codes.LESS, sign, graph.constant(-HAZARD_SLACK))
+        self.forbid(
+            role, modes, graph.all_of(matters, is_negative), codes.NEGATIVE_HAZARD, trigger.label
+        )
 
     def write_tapes(self, tapes: Tapes, readers: Readers) -> None:
         for role, trigger in self.hidden:

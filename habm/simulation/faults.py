@@ -17,15 +17,39 @@ _PROBLEMS = {
         ".first of an empty queue, the mean of no members, or a distribution with impossible "
         "parameters; where(...) or a guard can protect it"
     ),
-    codes.NEGATIVE_DELAY: "{element} has a negative delay, {value:g}. Write maximum(delay, 0) if that means now",
-    codes.NEGATIVE_HAZARD: "{element} has a negative hazard. Write maximum(hazard, 0) if that means none",
-    codes.BAD_PERIOD: "{element} needs a period that is finite and longer than an instant",
-    codes.BLOW_UP: "{element} blows up: it or its rate grows without bound. Look for a division by zero, or add a guard that ends the growth",
-    codes.STALLED: "the solver gets nowhere with {element}: its steps have shrunk to an instant. Look for a singularity there",
-    codes.BAD_CHANCES: "{element} has probabilities that are negative or do not add up to 1 ({value:g})",
-    codes.BAD_COUNT: "{element} asks for {value:g} members. It must be a whole number, 0 or more; floor(...) makes it one",
+    codes.NEGATIVE_DELAY: (
+        "{element} has a negative delay, {value:g}. Write maximum(delay, 0) if that means now"
+    ),
+    codes.NEGATIVE_HAZARD: (
+        "{element} has a negative hazard. Write maximum(hazard, 0) if that means none"
+    ),
+    codes.BAD_PERIOD: (
+        "{element} needs a period that is finite, and longer than an instant (1e-12 of the time "
+        "since the start) up to the horizon"
+    ),
+    codes.BLOW_UP: (
+        "{element} blows up: it or its rate grows without bound. Look for a division by zero, or "
+        "add a guard that ends the growth"
+    ),
+    codes.STALLED: (
+        "the solver gets nowhere with {element}: its steps have shrunk to an instant. Look for a "
+        "singularity there"
+    ),
+    codes.BAD_CHANCES: (
+        "{element} has probabilities that are negative or do not add up to 1 ({value:g})"
+    ),
+    codes.BAD_COUNT: (
+        "{element} asks for {value:g} members. It must be a whole number, 0 or more; floor(...) "
+        "makes it one"
+    ),
+    codes.WRONG_SORT: (
+        "{element} has the wrong sort of value: a message has brought a number, a string or an "
+        "entity where the variable holds another of these"
+    ),
     codes.NOT_A_REF: "{element} needs an entity, but has a number or a string",
-    codes.NOT_A_MEMBER: "{element} is given an entity that is not a member of a population that it can act on",
+    codes.NOT_A_MEMBER: (
+        "{element} is given an entity that is not a member of a population that it can act on"
+    ),
     codes.EMPTY_QUEUE: "{element} takes .rest of an empty queue. Test its .length first",
     codes.TOO_MANY_ENTITIES: (
         "{element} would bring the run to {value:,.0f} entities. The limit is max_entities="
@@ -39,13 +63,18 @@ _PROBLEMS = {
         "the run has recorded more than {options.max_values:,} values. Choose a larger dt=, or "
         "less to record="
     ),
-    codes.ENDLESS_FORWARDING: "{element} is part of a loop of couplings that passes a message round for ever. Give one a delay=",
+    codes.ENDLESS_FORWARDING: (
+        "{element} is part of a loop of couplings that passes a message round for ever. Give one "
+        "a delay="
+    ),
     codes.ACCUMULATING: "{element} meet a threshold ever faster. Add a mode in which they rest",
     codes.CHATTERING: (
         "{element} switch back and forth without end at a threshold, in a way that cannot be "
         "followed as sliding. Put a dead band between the branches, or use modes"
     ),
-    codes.BROKEN_INVARIANT: "the invariant of {element} is broken. Add an edge that leaves the mode in time",
+    codes.BROKEN_INVARIANT: (
+        "the invariant of {element} is broken. Add an edge that leaves the mode in time"
+    ),
 }
 _ERRORS = {
     codes.BROKEN_INVARIANT: InvariantError,
@@ -108,7 +137,8 @@ def _zeno(edges: dict[str, spec.Edge | spec.SignalMap]) -> str:
         if event.kind == "guard"
         for part in terms.walk(event.arguments[0])
     ]
-    problem = f"{listing(edges)} {'fires' if len(edges) == 1 else 'fire'} without end while time stands still. "
+    verb = "fires" if len(edges) == 1 else "fire"
+    problem = f"{listing(edges)} {verb} without end while time stands still. "
     if any(isinstance(part, sympy.Le | sympy.Ge) for part in guards):
         problem += (
             "A Guard fires for as long as it holds, and one with <= or >= still holds on its "

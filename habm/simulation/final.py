@@ -1,6 +1,6 @@
 """The state of a model at the end of a run, by name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ TAG, BIRTH, PATH = range(3)  # the columns of the kernel's rows; the values foll
 def decode(host: Host, found: Observable, values: NDArray[np.float64]) -> NDArray[Any]:
     """Numbers stay as they are. A mode or an entity becomes its name."""
     if found.nature == "mode":
-        return np.array(list(found.role.modes), dtype=object)[values.astype(int)]
+        return np.array(list(found.role.modes), dtype=object).take(values.astype(int))
     texts = host.strings.texts
     if found.is_number and not (values.size and texts and values.max() in texts):
         return values
@@ -35,12 +35,12 @@ def value_of(host: Host, found: Observable, offset: float) -> Any:
 
 
 class Final(Mapping[str, Any]):
-    """Values are read from the kernel when asked for, so a large population costs nothing unread."""
+    """Values are read from the kernel when asked for, so unread members cost nothing."""
 
     def __init__(self, host: Host, offset: float) -> None:
         self._host: Host | None = host
         self._offset = offset
-        self._names = host.observables.by_name.keys()
+        self._names: Collection[str] = host.observables.by_name.keys()
         self._values: dict[str, Any] = {}
 
     def _detach(self) -> None:
@@ -48,11 +48,11 @@ class Final(Mapping[str, Any]):
         if self._host:
             names = [*self._names, *self._host.observables.aliases]
             self._values = {name: self[name] for name in names}
-            self._host, self._names = None, dict.fromkeys(self._names).keys()
+            self._host, self._names = None, list(self._names)
 
     def __getstate__(self) -> dict[str, Any]:
         self._detach()
-        return vars(self) | {"_names": dict.fromkeys(self._names)}
+        return vars(self)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from habm.kernel.codes import MOVED
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -19,7 +21,8 @@ MOST_MEMBER_VALUES = 500_000_000  # in the table of one quantity: 4 GB
 
 def member_name(pattern: tuple[str, ...], path: Any) -> str:
     """An entity's name from the pieces between its indices, and those indices, innermost first."""
-    indices = [f"[{int(index)}]" for index in path[: len(pattern) - 1]][::-1]
+    parts = [divmod(int(index), int(MOVED)) for index in path[: len(pattern) - 1]][::-1]
+    indices = [f"[{index}" + "'" * primes + "]" for primes, index in parts]
     return "".join(piece + index for piece, index in zip(pattern, [*indices, ""], strict=True))
 
 
@@ -49,7 +52,7 @@ class Series:
 
 @dataclass(kw_only=True)
 class MemberSeries(Series):
-    """A quantity of each member. Each of its samples has a row of ``keys``: time, birth and path."""
+    """A quantity of each member. Each sample has a row of ``keys``: time, birth and path."""
 
     keys: Array
     pattern: tuple[str, ...]
@@ -60,7 +63,7 @@ class MemberSeries(Series):
         return np.unique(self.keys[:, 1], return_index=True, return_inverse=True)
 
     @cached_property
-    def values(self) -> NDArray[Any]:  # type: ignore[override]
+    def values(self) -> NDArray[Any]:
         births, _, column = self._members
         if self.length * len(births) > MOST_MEMBER_VALUES:
             raise ValueError(
@@ -76,8 +79,6 @@ class MemberSeries(Series):
         columns: dict[str, NDArray[Any]] = {}
         for first, values in zip(self._members[1], self.values.T, strict=True):
             name = member_name(self.pattern, self.keys[first, 2:])
-            while name in columns:  # a member that moved in has kept its index
-                name += "'"
             columns[name] = values
         return columns
 
@@ -100,7 +101,8 @@ class EventLog:
 
     def times(self, name: str) -> Array:
         number = next(number for number, edge in self.edges.items() if edge.name == name)
-        return self.start + self.rows[self.rows[:, 1] // self.most_modes**2 == number, 0]
+        offsets: Array = self.rows[self.rows[:, 1] // self.most_modes**2 == number, 0]
+        return self.start + offsets
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd
@@ -117,9 +119,8 @@ class EventLog:
         }
         entity = of_row
         for indices in self.rows[:, 2:].T:
-            entity = pd.factorize(
-                entity * (int(indices.max(initial=0)) + 1) + indices.astype(np.int64)
-            )[0]
+            numbers, distinct = pd.factorize(indices)
+            entity = pd.factorize(entity * len(distinct) + numbers)[0]
         _, firsts, entity = np.unique(entity, return_index=True, return_inverse=True)
         names = [member_name(edges[of_row[row]].entity, self.rows[row, 2:]) for row in firsts]
         return pd.DataFrame(

@@ -1,4 +1,4 @@
-"""The Python side of a running kernel: answers its calls for actions, functions, graphs and steps."""
+"""The Python side of a running kernel: answers calls for actions, functions, graphs and steps."""
 
 import functools
 import math

@@ -88,7 +88,7 @@ def _attempt(
         t = _CHECK_POINT * step
         inside = stocks + coefficients @ t ** np.arange(1, 4)
         defect = rates(t, inside) - coefficients @ np.array([1, 2 * t, 3 * t * t])
-        if sparse.issparse(solver.J):
+        if len(stocks) >= SPARSE_FROM and not is_opaque:
             error = spsolve(
                 sparse.identity(len(stocks), format="csc") * (4 / step) - solver.J, defect
             )

@@ -135,7 +135,7 @@ def role_of(entity: Live) -> Role:
 
 
 class LiveQueue:
-    """A queue in an action. As in a reset, it changes when it is assigned: ``self.q = self.q.rest``."""
+    """A queue in an action. As in a reset, it changes when assigned: ``self.q = self.q.rest``."""
 
     def __init__(
         self, owner: Live, name: str, changes: tuple[tuple[int, float, float], ...]
@@ -187,7 +187,7 @@ class LiveQueue:
 
 
 class Handle:
-    """A port or links in an action. ``self.port(field=1)`` is a message, ``self.links[a]`` a's neighbours."""
+    """A port or links in an action: ``self.port(field=1)``, or ``self.links[a]`` for neighbours."""
 
     def __init__(self, owner: Live, element: spec.Element) -> None:
         self._owner, self._element = owner, element

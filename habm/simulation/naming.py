@@ -9,7 +9,7 @@ from habm.simulation.history import member_name
 
 
 def pattern_of(role: Role, element: str = "") -> tuple[str, ...]:
-    """The pieces of a name that stand between members' indices: ``("homes", ".residents", ".age")``."""
+    """The pieces of a name between members' indices: ``("homes", ".residents", ".age")``."""
     pieces = [""] if role.path or element else [role.kind.name]
     for holder in reversed([role, *role.ancestors()][:-1]):
         pieces[-1] += ("." if len(holder.path) > 1 else "") + holder.path[-1]

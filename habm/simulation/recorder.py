@@ -99,7 +99,8 @@ class Recorder:
             rows.drop_tag(number)
 
     def series(self) -> dict[str, Series]:
-        host, found_series = self.host, {}
+        host = self.host
+        found_series: dict[str, Series] = {}
         jumps = self.jumps.read()
         jump_times = host.options.start + jumps[:, TAG]
         for group, rows in zip(self.groups, self.samples, strict=True):

@@ -92,7 +92,7 @@ class Simulation:
 
         It gives None if no edge fires by the horizon, or, where there is none, ever again.
         """
-        has_horizon = self._until is not None and self._time < self._until
+        has_horizon = self._until is not None and self._time <= self._until
         horizon = self._horizon(self._until) if has_horizon else math.inf
         self._prepare(horizon)
         fired = self._kernel.clock()[1]
@@ -152,8 +152,8 @@ class Simulation:
         values = span / interval * (2 + len(recorder.groups[0]))
         if options.max_values < values < math.inf or (span < math.inf and values == math.inf):
             raise ValueError(
-                f"dt={interval:g} up to {horizon:g} would record {values:.3g} values, and the limit "
-                f"is {options.max_values:,}. Choose a larger dt=, or less to record=."
+                f"dt={interval:g} up to {horizon:g} would record {values:.3g} values, and the "
+                f"limit is {options.max_values:,}. Choose a larger dt=, or less to record=."
             )
         if options.step and span < math.inf and span / options.step > MOST_FIXED_STEPS:
             raise ValueError(
@@ -189,7 +189,7 @@ class Simulation:
             self._is_built = True
             seed = self._options.seed
             self._kernel.begin(
-                seed - 2**64 * (seed >= 2**63), np.array(self._arguments, dtype=float)
+                seed - 2**64 * (seed >= 2**63), np.array(self._arguments, dtype=float), offset
             )
         status = codes.BUFFERS_FULL
         while status == codes.BUFFERS_FULL:

@@ -10,6 +10,7 @@ from pytest import approx
 from scipy.integrate import quad
 
 from habm import (
+    Every, destroy, pick,
     After, At, Aux, Becomes, Couple, Entity, Flow, Guard, Input, InvariantError, Mode, Network, On,
     Param, Population, SimulationError, Stock, Var, ZenoError, ceil, cos, count, exp, floor, index,
     largest, log, lookup, maximum, minimum, now, simulate, sin, smallest, sqrt, tan, tanh, where,
@@ -345,3 +346,50 @@ def test_a_long_chain_of_components():
         final = simulate(type("Chain", (Network,), members), 25, record=[]).final
         erlang = 1 - sum(math.exp(-25) * 25**k / math.factorial(k) for k in range(30))
         assert final["lag29.x"] == approx(erlang, rel=1e-7)
+
+
+def test_only_if_holds_just_after_a_threshold():
+    class Ramp(Entity):
+        x = Stock(0)
+        rising = Mode(rates={x: 0.1})
+        above = On(At(3), only_if=x > 0.3)
+        below = On(At(3), only_if=x < 0.3)
+        later = On(Becomes(exp(x) >= 2), only_if=exp(x) > 2)
+
+    assert dict(simulate(Ramp, 9).fired) == {"above": 1, "below": 0, "later": 1}
+
+
+def test_a_pick_finds_the_member_that_set_off_the_guard():
+    class Race(Network):
+        runners = Population(Runner(speed=1 + index), size=3)
+        past = runners.x > 6
+        retire = On(Guard(count(past) > 0), do=destroy(pick(runners, where=past)))
+
+    assert simulate(Race, 9).times("retire") == approx([2, 3, 6])
+
+
+def test_a_ratio_of_stocks_that_start_empty():
+    class Vat(Entity):
+        water, salt = Stock(0), Stock(0)
+        strength = Aux(where(water > 0, salt / water, 0))
+        mixing = Mode(rates={water: 2 - 1, salt: 2 * 0.3 - 1 * strength})
+        strong = On(Becomes(strength > 0.5))
+
+    run = simulate(Vat, 5)
+    assert (run.final["strength"], run.fired["strong"]) == approx((0.3, 0), rel=1e-8)
+
+
+def test_the_root_follows_an_expression_given_for_its_input():
+    class Sum(Entity):
+        u, x = Input(0), Stock(0)
+        gain = Flow(u, target=x)
+
+    assert simulate(Sum(u=cos(now)), 2).final["x"] == approx(math.sin(2))
+
+
+def test_a_period_too_short_for_the_horizon_is_refused():
+    class Buzz(Entity):
+        tick = On(Every(1e-300))
+
+    with pytest.raises(SimulationError, match="tick.*period"):
+        simulate(Buzz, 1)

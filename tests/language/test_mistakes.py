@@ -58,7 +58,6 @@ IN_AN_ENTITY = [
     ("bad = Aux(word + 1)", "bad string"),
     ("bad = Aux(word < 'b')", "string"),
     ("bad = Aux(friend.level)", "level message"),
-    ("bad = Aux(line.empty)", "length"),
     ("bad = Aux(line + 1)", "bad length"),
     ("bad = Aux(lambda self: self.levl)", "levl level"),
     ("bad = Aux(lambda self: self.bad + 1)", "bad"),
