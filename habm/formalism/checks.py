@@ -217,7 +217,8 @@ def _check_given(
         element, owner = component.kind.find(path), component.kind.owner(path)
         wanted: Sort = SORTS[element] if isinstance(element, spec.Variable) else "string"
         if isinstance(value, terms.PerMember):
-            size = _constant(count) if population == (component.name,) else None
+            inner = place.kind.find(population) if len(population) > 1 else None
+            size = _constant(inner.size if isinstance(inner, spec.Component) else count)
             if not population:
                 raise at.error("has a sequence, but only a population takes one value per member.")
             if size is not None and size != len(value.value):

@@ -1,7 +1,7 @@
 """Finds the first crossing of any threshold within a step."""
 
 from habm.kernel.codes import INSTANT, LEFT_WAS, MARK, RIGHT_WAS, SIDE, SLIDING
-from habm.kernel.layers import cells_in_lane, is_live
+from habm.kernel.layers import cells_in_lane, is_live, scale_of
 from habm.kernel.native import INFINITY, inline, isfinite
 from habm.kernel.polynomials import NOISE, first_root, raised, size_at, slope_at
 from habm.kernel.program import Layer, System, Threshold
@@ -42,13 +42,6 @@ def first_fence(world: World, system: System, order: int, end: float) -> float:
 
 
 @inline
-def scale_of(threshold: Threshold, lane: int) -> float:
-    work = threshold.layer.work
-    lanes = threshold.layer.lanes
-    return max(abs(work[threshold.left * lanes + lane]), abs(work[threshold.right * lanes + lane]))
-
-
-@inline
 def load_gap(world: World, threshold: Threshold, lane: int, order: int, side: float) -> None:
     """`world.poly` becomes the distance from the threshold, on the side where the island is."""
     layer = threshold.layer
@@ -80,20 +73,20 @@ def first_crossing(world: World, system: System, order: int, end: float, reach: 
             load_gap(world, threshold, lane, order, side)
             c = world.poly
             tail = abs(c[order]) + 0.1 * abs(c[order - 1]) / reach if reach < INFINITY else 0.0
-            scale = scale_of(threshold, lane)
+            scale = scale_of(world, threshold, lane)
             horizon = end + min(INSTANT * (world.now + end), 0.01 * end)
             root = first_root(world, order, horizon, scale, tail)
             if root == INFINITY:
                 continue
             error = tail * raised(root, order) if tail else 0.0
             if error > 10 * world.rtol * root * abs(slope_at(c, 0, order, root)):
-                if error > NOISE * (scale + size_at(c, order, root)):
+                if error > NOISE * (scale + size_at(c, 0, order, root)):
                     end = min(end, APPROACH * root)
                     continue
             end = min(end, root)
             if root > 0:
                 work[(threshold.side + 2) * lanes + lane] = root
-                work[(threshold.side + 1) * lanes + lane] = scale + size_at(c, order, root)
+                work[(threshold.side + 1) * lanes + lane] = scale + size_at(c, 0, order, root)
     return end
 
 
@@ -116,8 +109,8 @@ def mark_thresholds(world: World, system: System, step: float) -> None:
                     cells[threshold.cell + RIGHT_WAS] = work[threshold.right * lanes + lane]
                     cells[threshold.cell + LEFT_WAS] = cells[threshold.cell + RIGHT_WAS]
             elif side == SLIDING:
-                mark = -SLACK * (1 + scale_of(threshold, lane))
+                mark = -SLACK * (1 + scale_of(world, threshold, lane))
             elif side == 0 and not threshold.is_plain:
-                mark = -1e-12 * scale_of(threshold, lane)
+                mark = -1e-12 * scale_of(world, threshold, lane)
             cells[threshold.cell + MARK] = mark
             island.is_on_surface = island.is_on_surface or mark < 0

@@ -4,8 +4,8 @@ from habm.kernel.basics import account
 from habm.kernel.codes import CALLED, LEVEL, WEIGHT
 from habm.kernel.family import first_within, focus, next_within
 from habm.kernel.native import grown, inline
-from habm.kernel.polynomials import shift, value_at
-from habm.kernel.program import Layer, System
+from habm.kernel.polynomials import shift, size_at, value_at
+from habm.kernel.program import Layer, System, Threshold
 from habm.kernel.state import Entity, Island, World
 from habm.kernel.tapes import age_of, evaluate, island_in_focus
 
@@ -109,6 +109,9 @@ def load_curves(world: World, system: System) -> None:
         if age_of(world, upstream):
             shift(work, signal.row, upstream.degree, age_of(world, upstream))
         work[signal.row] = value
+        work[signal.row + order + 2] = size_at(
+            cells, signal.cell, upstream.degree, age_of(world, upstream)
+        )
     if not world.is_given and not system.has_calls:
         return
     for state in system.states:
@@ -134,6 +137,20 @@ def store_curves(world: World, system: System, order: int, degree: int) -> None:
             cells = cells_in_lane(world, layer, lane)
             for k in range(4 if is_kept else 0 if state.kind == WEIGHT else 1, degree + 1):
                 cells[state.cell + k] = work[(state.row + k) * lanes + lane] if k <= order else 0.0
+
+
+@inline
+def scale_of(world: World, threshold: Threshold, lane: int) -> float:
+    """The size of the values that a gap is computed from, to which its rounding is relative.
+
+    A signal brings that of its whole step, which `load_curves` leaves after its last order.
+    """
+    work = threshold.layer.work
+    lanes = threshold.layer.lanes
+    scale = max(abs(work[threshold.left * lanes + lane]), abs(work[threshold.right * lanes + lane]))
+    for term in threshold.signals:
+        scale += abs(work[term.factor]) * work[term.row + world.program.order + 2]
+    return scale
 
 
 @inline

@@ -34,11 +34,11 @@ def derivative_at(c: list[float], degree: int, times: int, t: float) -> float:
     return value
 
 
-def size_at(c: list[float], degree: int, t: float) -> float:
+def size_at(c: list[float], first: int, degree: int, t: float) -> float:
     """The sum of the sizes of the terms."""
     size = 0.0
     for k in range(degree, -1, -1):
-        size = size * t + abs(c[k])
+        size = size * t + abs(c[first + k])
     return size
 
 
@@ -168,7 +168,7 @@ def isolate(world: World, degree: int, end: float, scale: float, tail: float) ->
         stop = min(start + width, end)
         bernstein(world, degree, start, stop - start)
         if scale >= 0:
-            margin = NOISE * (scale + size_at(c, degree, stop))
+            margin = NOISE * (scale + size_at(c, 0, degree, stop))
             margin += tail * raised(stop, degree) if tail else 0.0
         lowest = b[0]
         rises = False

@@ -360,6 +360,7 @@ class Threshold:
     can_jump: bool = False  # the flows that move it may jump at it
     is_plain: bool = False  # a state against a constant, so as accurate as the state
     snaps: State = NULL  # that state, if it is the island's own
+    signals: list[Term] = EMPTY  # the terms of its gap that come from upstream
     rings: Trigger = NULL  # the hazard, if that state is its integral
     weight: State = NULL  # if flows can slide along it: the share of the branch above
 

@@ -2,7 +2,7 @@
 
 from habm.kernel.arithmetic import sign_of
 from habm.kernel.codes import ACCUMULATING, CHATTERING, EULER, INSTANT, SIDE, SLIDING
-from habm.kernel.layers import cells_in_lane, home_in_lane, load_values
+from habm.kernel.layers import cells_in_lane, home_in_lane, load_values, scale_of
 from habm.kernel.native import INFINITY, NAN, isfinite, isnan
 from habm.kernel.polynomials import NOISE, raised
 from habm.kernel.program import System, Threshold
@@ -138,7 +138,7 @@ def heading_of(
     """
     work = threshold.layer.work
     lanes = threshold.layer.lanes
-    scale = abs(work[threshold.left * lanes + lane])
+    scale = scale_of(world, threshold, lane)
     for k in range(1, system.order + 1):
         term = work[(threshold.series + k) * lanes + lane]
         if not isfinite(term):

@@ -6,11 +6,17 @@ from habm.kernel.crossings import (
     first_fence,
     load_poly,
     mark_thresholds,
-    scale_of,
     time_below_zero,
 )  # fmt: skip
 from habm.kernel.family import part_of
-from habm.kernel.layers import cells_in_lane, home_in_lane, is_live, load_values, store_curves
+from habm.kernel.layers import (
+    cells_in_lane,
+    home_in_lane,
+    is_live,
+    load_values,
+    scale_of,
+    store_curves,
+)
 from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan, power
 from habm.kernel.polynomials import raised, slope_at, value_at
 from habm.kernel.program import State, System
@@ -86,7 +92,7 @@ def measure_tails(world: World, system: System, order: int) -> bool:
             for lane in range(lanes):
                 is_finite = isfinite(work[threshold.gap * lanes + lane])
                 if is_finite and is_live(system, threshold.layer, threshold.gap, lane):
-                    per_tolerance = 1 / (world.atol + world.rtol * scale_of(threshold, lane))
+                    per_tolerance = 1 / (world.atol + world.rtol * scale_of(world, threshold, lane))
                     a = abs(work[(threshold.series + order) * lanes + lane]) * per_tolerance
                     b = abs(work[(threshold.series + order - 1) * lanes + lane]) * per_tolerance
                     last, before, total = max(last, a), max(before, b), total + (a + b)
@@ -209,7 +215,9 @@ def mismatch(world: World, system: System, order: int, step: float) -> float:
                     load_poly(world, layer, threshold.series, lane, order, 1.0)
                     world.poly[0] = start
                     real = layer.work[threshold.gap * layer.lanes + lane]
-                    tolerance = world.atol + world.rtol * (scale_of(threshold, lane) + abs(start))
+                    tolerance = world.atol + world.rtol * (
+                        scale_of(world, threshold, lane) + abs(start)
+                    )
                     error = abs(real - value_at(world.poly, 0, order, t)) / (10 * tolerance)
                     worst = INFINITY if isnan(error) else max(worst, error)
     return worst

@@ -87,13 +87,13 @@ def measure_gap(world: World, op: SeriesOp, lane: int, left: float, right: float
     mark = cells[cell + MARK]
     is_trusted = world.trusts_roots if mark > 0 else world.trusts_surfaces
     if is_trusted and abs(left - right) <= abs(mark):
-        cells[cell + LEFT_WAS] = left
-        cells[cell + RIGHT_WAS] = right
         tie(world, left, right)
-        return 0.0
-    if left == cells[cell + LEFT_WAS] and right == cells[cell + RIGHT_WAS]:
-        return 0.0
-    return gap_between(world, left, right)
+    elif left != cells[cell + LEFT_WAS] or right != cells[cell + RIGHT_WAS]:
+        if gap_between(world, left, right) != 0:
+            return left - right
+    cells[cell + LEFT_WAS] = left
+    cells[cell + RIGHT_WAS] = right
+    return 0.0
 
 
 def nearest_knot(knots: list[float], x: float) -> float:

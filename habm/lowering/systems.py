@@ -277,8 +277,14 @@ class SystemWriter:
         self.system.thresholds.append(threshold)
         subject, level = gap.args
         threshold.is_plain = subject.code in (codes.STOCK, codes.NOW) and not level.smooth
-        if threshold.is_plain and self.scope_of(subject) is scope:
-            threshold.snaps = self.states.get(subject, NULL)
+        parts = self.terms(gap, scope)
+        signals = {signal.row for signal in self.system.signals if scope is self.island.scope}
+        threshold.signals = [term for term in parts if term.row in signals]
+        stock = subject
+        while level is self.graph.zero and stock.code == codes.MULTIPLY and self.is_linear(stock):
+            stock = stock.args[stock.args[1].smooth]  # 2 * g * h is zero when h is
+        if not level.smooth and self.scope_of(stock) is scope:
+            threshold.snaps = self.states.get(stock, NULL)
         threshold.series = self.series(
             gap if level.smooth or self.is_linear(subject) else subject, scope
         )

@@ -393,3 +393,24 @@ def test_a_period_too_short_for_the_horizon_is_refused():
 
     with pytest.raises(SimulationError, match="tick.*period"):
         simulate(Buzz, 1)
+
+
+@pytest.mark.parametrize("outflow", [lambda k, h: k * sqrt(h), lambda k, h: sqrt(k * k * h)])
+def test_what_a_tank_drains_arrives_in_the_next(outflow):
+    class Tank(Entity):
+        outlet, supply, h = Param(0), Input(0), Stock(0)
+        fill = Flow(supply, target=h)
+        drain = Flow(outflow(outlet, h), source=h)
+        top_up = On(At(30), reset={h: h + 1})
+
+    class Cascade(Network):
+        k = Param(1)
+        upper = Tank(h=3, outlet=k)
+        lower = Tank(supply=upper.drain, outlet=0.01)
+        last = Tank(supply=lower.drain)
+        overdrawn = On(Becomes(upper.h < 0))
+
+    for k in np.linspace(0.3, 3, 28):
+        run = simulate(Cascade(k=k), 60, record=[])
+        assert (run.final["upper.h"], run.fired["overdrawn"]) == (0, 0)
+        assert run.final["lower.h"] + run.final["last.h"] == approx(6, rel=1e-8)
