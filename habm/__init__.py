@@ -40,6 +40,7 @@ from habm.formalism.structure import (
 from habm.formalism.variables import Aux, Draw, Flow, Input, Output, Param, Queue, Ref, Stock, Var
 from habm.loading import load
 from habm.simulation.errors import InvariantError, SimulationError, ZenoError
+from habm.simulation.explain import explain
 from habm.simulation.run import Run
 from habm.simulation.simulation import Simulation, simulate
 
@@ -50,9 +51,9 @@ __all__ = [
     "Input", "InvariantError", "Links", "Mode", "ModelError", "Network", "On", "OutPort", "Output",
     "Param", "Population", "Queue", "Rate", "Ref", "Run", "Simulation", "SimulationError", "Stock",
     "Var", "ZenoError", "ceil", "cos", "count", "create", "describe", "destroy", "draw", "exp",
-    "floor", "index", "largest", "link", "load", "log", "lookup", "maximum", "mean", "minimum",
-    "move", "now", "opaque", "pick", "rewire", "simulate", "sin", "smallest", "sqrt", "tan",
-    "tanh", "total", "unlink", "where",
+    "explain", "floor", "index", "largest", "link", "load", "log", "lookup", "maximum", "mean",
+    "minimum", "move", "now", "opaque", "pick", "rewire", "simulate", "sin", "smallest", "sqrt",
+    "tan", "tanh", "total", "unlink", "where",
 ]  # fmt: skip
 
 _notebook.register_if_running()

@@ -16,6 +16,7 @@ from habm.diagrams.diagram import FORMATS as DIAGRAM_FORMATS
 from habm.files import replacing
 from habm.formalism.entity import Model, specify
 from habm.kernel import is_compiled
+from habm.simulation.explain import explain as explain_model
 from habm.simulation.options import METHODS
 from habm.simulation.run import PLOT_FORMATS
 from habm.simulation.simulation import simulate
@@ -56,7 +57,7 @@ def options(
         ),
     ] = False,
 ) -> None:
-    """Simulate, draw and describe hybrid models."""
+    """Simulate, draw, describe and explain hybrid models."""
 
 
 @app.command()
@@ -133,6 +134,14 @@ def describe(
     with reporting():
         description = diagrams.describe(_model(source, assignments))
     print(description.latex if latex else description.text)
+
+
+@app.command()
+def explain(source: Source, assignments: Assignments = None) -> None:
+    """Print a model's islands, and what an event costs as its populations grow."""
+    with reporting():
+        explanation = explain_model(_model(source, assignments))
+    print(explanation.text)
 
 
 def _model(source: str, assignments: list[str] | None) -> Model:
