@@ -1,7 +1,8 @@
-"""Sets up habm in .venv, and runs the demonstration or the tests there.
+"""Sets up habm in .venv, and runs the demonstration, the tests or the benchmarks there.
 
 python3 tools/dev.py demo
 python3 tools/dev.py test
+python3 tools/dev.py bench [--help]
 """
 
 import argparse
@@ -53,6 +54,11 @@ def test() -> None:
     else:
         announce("All tests, on the uncompiled kernel, because there is no C compiler")
         python(*pytest, kernel="python")
+
+
+def bench(*options: str) -> None:
+    install(".")
+    python("tools/benchmarks/run.py", *options)
 
 
 def install(target: str) -> None:
@@ -112,11 +118,15 @@ def announce(text: str) -> None:
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (this runs before anything is installed)
         sys.exit(f"habm needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
-    commands = {"demo": demo, "test": test}
+    commands = {"demo": demo, "test": test, "bench": bench}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("command", choices=commands)
+    parser.add_argument("options", nargs=argparse.REMAINDER, help="for bench")
+    arguments = parser.parse_args()
+    if arguments.options and arguments.command != "bench":
+        parser.error(f"{arguments.command} takes no options")
     try:
-        commands[parser.parse_args().command]()
+        commands[arguments.command](*arguments.options)
     except KeyboardInterrupt:
         sys.exit(130)
 

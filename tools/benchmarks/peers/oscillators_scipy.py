@@ -8,9 +8,10 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 END = 10.0
+METHOD, TOL = "DOP853", 1e-3  # spikes cut each step so short that the order sets the error
 
 
-def simulate(size: int, method: str = "RK45", rtol: float = 1e-9) -> dict[str, float]:
+def simulate(size: int, method: str = METHOD, rtol: float = TOL) -> dict[str, float]:
     share = (np.arange(size) + 0.5) / size
     drive, v = 1 + share, 4 * (7 * share % 1) - 2
 
