@@ -28,7 +28,9 @@ def expected(workload, size):
             spikes, last = NEURON[size]
             return {"spikes": (spikes, 0), "last_spike": (last, EXACT * last)}
         case "rooms":
-            return {name: (value, EXACT * value) for name, value in reference.rooms(size).items()}
+            switches, energy = reference.rooms(size).values()
+            # Among millions of switches, one or two are too near the horizon to call.
+            return {"switches": (switches, switches // 10**6), "energy": (energy, EXACT * energy)}
         case "queue":
             served = (3.6 * size, DEVIATIONS * math.sqrt(3.6 * size))
             return {"served": served, "mean_wait": (reference.queue()["mean_wait"], 0.083 * spread)}
