@@ -4,7 +4,7 @@ from habm.kernel import codes
 from habm.kernel.agenda import await_turn, cancel, is_active, leave_line, make_due, ring_now
 from habm.kernel.basics import account, fail
 from habm.kernel.draws import unit
-from habm.kernel.family import entity_at, part_of
+from habm.kernel.family import entity_at, focus, part_of, tidy
 from habm.kernel.heap import place, release_entry, withdraw
 from habm.kernel.islands import arrive, enlist, holds, plan_all, touch
 from habm.kernel.messages import JOINING, reach, release_message
@@ -12,9 +12,10 @@ from habm.kernel.native import INFINITY, NULL, inline, isnan
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.recording import record_jump, take_samples
 from habm.kernel.state import RUNNING, Entity, Entry, Message, World
+from habm.kernel.tapes import evaluate
 from habm.kernel.transitions import fire
-from habm.kernel.trees import member_by_weight
-from habm.kernel.triggers import renew, settle, spend
+from habm.kernel.trees import member_by_weight, oldest_up_to
+from habm.kernel.triggers import look_again, renew, settle, spend
 
 
 def run_until(world: World, until: float, transitions: int) -> int:
@@ -165,7 +166,6 @@ def deliver(world: World, message: Message) -> None:
     release_message(world, message)
 
 
-@inline
 def take_turn(world: World, alarm: Entry) -> None:
     """Offer a trigger to its next edge. If that will not have it, the one after awaits its turn."""
     entity = alarm.entity
@@ -178,7 +178,10 @@ def take_turn(world: World, alarm: Entry) -> None:
         make_due(world, alarm)
         return
     world.carry = (alarm.time - world.now) + alarm.fine
-    if trigger.delegate:
+    if trigger.ladder:
+        climb_ladder(world, entity, trigger)
+        return
+    if trigger.channel:
         pass_to_member(world, entity, trigger)
         return
     edge = choice.edge
@@ -218,3 +221,22 @@ def pass_to_member(world: World, entity: Entity, trigger: Trigger) -> None:
     if member and is_active(part_of(member, trigger.delegate.role.part), trigger.delegate):
         ring_now(world, part_of(member, trigger.delegate.role.part), trigger.delegate)
     settle(world)
+
+
+def climb_ladder(world: World, entity: Entity, trigger: Trigger) -> None:
+    """A shared signal has passed some members' thresholds. The oldest of them awaits one turn."""
+    group = entity.home.groups[trigger.ladder.scope.slot]
+    if group.is_shuffled:
+        tidy(world, group)
+    focus(world, entity.home)
+    home = oldest_up_to(group, trigger.ladder, evaluate(world, trigger.height), trigger.is_strict)
+    member = part_of(home, trigger.delegate.role.part)
+    ref = member.ref
+    cancel(world, entity, trigger)
+    ring_now(world, member, trigger.delegate)
+    take_turn(world, world.agenda.entries[0])
+    if entity_at(world, ref) and member.role is trigger.delegate.role:
+        cancel(world, member, trigger.delegate)
+    if entity.life == RUNNING and entity.role is trigger.role:
+        look_again(world, entity, trigger)
+        settle(world)

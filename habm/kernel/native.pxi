@@ -17,15 +17,27 @@ cdef extern from *:
     #undef CYTHON_INLINE
     #define CYTHON_INLINE inline __attribute__((always_inline))
     #endif
+    #if defined(__linux__)
+    #include <sys/mman.h>
+    #endif
+    /* A large population is read at random, and with small pages most reads would miss the TLB. */
+    static void ask_for_huge_pages(char* start, size_t size) {
+    #if defined(MADV_HUGEPAGE)
+        size_t offset = -(size_t)start & 4095;
+        if (size >= 1 << 22) madvise(start + offset, size - offset, MADV_HUGEPAGE);
+    #endif
+    }
     """
+    void ask_for_huge_pages(char* start, size_t size) nogil
     void Py_FatalError(const char* message) nogil
 
 ctypedef int32_t Small
 ctypedef void* Host
 
 cdef enum:
-    CHUNK = 1 << 16  # small things are cut from chunks of this many bytes
-    LARGE = 1 << 12  # anything larger has a block of its own, which is freed when it grows
+    SMALL_CHUNK = 1 << 16  # things are cut from chunks of this many bytes at first,
+    HUGE_CHUNK = 1 << 25  # and of this many once a run has taken a megabyte
+    LARGE = 1 << 14  # anything larger has a block of its own, which is freed when it grows
 
 cdef struct Block:
     Block* previous
@@ -62,21 +74,22 @@ cdef char* allocate_block(Memory* memory, int64_t size) noexcept nogil:
     cdef Block* block = <Block*>calloc(1, sizeof(Block) + size)
     if block is NULL:  # a run's memory budget stops it well before this
         Py_FatalError("habm: the system has no memory left")
+    ask_for_huge_pages(<char*>block, size)
     block.previous = &memory.blocks
     block.next = memory.blocks.next
     block.next.previous = block
     memory.blocks.next = block
-    memory.used += size
     return <char*>(block + 1)
 
 
 cdef void* allocate(Memory* memory, int64_t size) noexcept nogil:
+    memory.used += size
     if size > LARGE:
         return allocate_block(memory, size)
     size = (size + 7) & ~7
     if size > memory.spare_size:
-        memory.spare = allocate_block(memory, CHUNK)
-        memory.spare_size = CHUNK
+        memory.spare_size = SMALL_CHUNK if memory.used < 1 << 20 else HUGE_CHUNK
+        memory.spare = allocate_block(memory, memory.spare_size)
     memory.spare += size
     memory.spare_size -= size
     return memory.spare - size

@@ -10,18 +10,27 @@ FINEST = 1e-14  # an interval this short, relative to its place, is not divided 
 
 @inline
 def value_at(c: list[float], first: int, degree: int, t: float) -> float:
-    value = c[first + degree]
-    for k in range(degree - 1, -1, -1):
-        value = value * t + c[first + k]
-    return value
+    """By Horner's rule on the even and the odd terms, which the processor does side by side."""
+    square = t * t
+    high = c[first + degree]
+    low = c[first + degree - 1] if degree else 0.0
+    for k in range(degree - 2, 0, -2):
+        high = high * square + c[first + k]
+        low = low * square + c[first + k - 1]
+    if degree & 1:
+        return low + high * t
+    return c[first] + (low + high * t) * t if degree else high
 
 
 @inline
 def slope_at(c: list[float], first: int, degree: int, t: float) -> float:
-    slope = 0.0
-    for k in range(degree, 0, -1):
-        slope = slope * t + k * c[first + k]
-    return slope
+    square = t * t
+    high = 0.0
+    low = 0.0
+    for k in range(degree, 1, -2):
+        high = high * square + k * c[first + k]
+        low = low * square + (k - 1) * c[first + k - 1]
+    return c[first + 1] + (low + high * t) * t if degree & 1 else low + high * t
 
 
 def derivative_at(c: list[float], degree: int, times: int, t: float) -> float:
@@ -55,9 +64,11 @@ def raised(t: float, exponent: int) -> float:
 
 def shift(c: list[float], first: int, degree: int, t: float) -> None:
     """Move the origin to t. The new constant is `value_at`, bit for bit."""
+    value = value_at(c, first, degree, t)
     for done in range(degree):
         for k in range(first + degree - 1, first + done - 1, -1):
             c[k] = c[k + 1] * t + c[k]
+    c[first] = value
 
 
 def refine(c: list[float], degree: int, low: float, high: float) -> float:
@@ -69,11 +80,8 @@ def refine(c: list[float], degree: int, low: float, high: float) -> float:
         t *= 1 - t * c[2] / c[1]
         t = t if 0 < t < high else low
     for _ in range(100):
-        value = c[degree]
-        slope = 0.0
-        for k in range(degree - 1, -1, -1):
-            slope = slope * t + value
-            value = value * t + c[k]
+        value = value_at(c, 0, degree, t)
+        slope = slope_at(c, 0, degree, t)
         if value == 0:
             break
         if value > 0:
@@ -129,6 +137,7 @@ def bernstein(world: World, degree: int, start: float, width: float) -> None:
             b[k] += b[k - 1]
 
 
+@inline
 def first_root(world: World, degree: int, end: float, scale: float, tail: float) -> float:
     """The first time up to ``end`` at which `world.poly`, which starts above zero, meets it.
 
@@ -139,17 +148,24 @@ def first_root(world: World, degree: int, end: float, scale: float, tail: float)
     fall = 0.0  # how far the terms can take it down,
     wobble = 0.0  # and how far those after the linear one can change its slope
     size = 0.0
-    for k in range(degree, 1, -1):
-        fall = (fall + max(-c[k], 0.0)) * end
-        wobble = (wobble + k * abs(c[k])) * end
-        size = (size + abs(c[k])) * end
+    reach = 1.0
+    for k in range(2, degree + 1):
+        reach *= end
+        term = c[k] * reach if c[k] else 0.0
+        fall += max(-term, 0.0)
+        wobble += k * abs(term)
+        size += abs(term)
     slope = c[1] if degree else 0.0
     noise = NOISE * (scale + c[0] + (size + abs(slope)) * end) if scale >= 0 else 0.0
-    margin = noise + tail * raised(end, degree) if tail else noise
+    margin = noise + tail * reach * end if tail else noise
     if c[0] - (fall + max(-slope, 0.0)) * end > margin or slope >= wobble:
         return INFINITY
-    if -slope > 2 * wobble and value_at(c, 0, degree, end) < -margin:
-        return refine(c, degree, 0.0, end)
+    if -slope > 1.1 * wobble:  # it falls all the way
+        value = value_at(c, 0, degree, end)
+        if value > margin:
+            return INFINITY
+        if value < -margin:
+            return refine(c, degree, 0.0, end)
     return isolate(world, degree, end, scale, tail)
 
 

@@ -146,7 +146,10 @@ class Trigger:
     line: int = 0  # if its delay is always the same: the number of its line of alarms
     fault: int = 0  # for FORBIDDEN
     channel: Tally = NULL  # for a hazard shared by a population: the members' weights
-    delegate: Trigger = NULL  # and the trigger of the member that it picks
+    ladder: Tally = NULL  # or for guards on a shared signal: the members' thresholds,
+    height: Tape = NULL  # and the signal
+    is_strict: bool = False
+    delegate: Trigger = NULL  # the trigger of the member that either picks
 
 
 @dataclass(eq=False)

@@ -69,11 +69,20 @@ def convolve(
     weighted: bool,
 ) -> None:  # fmt: skip
     """Order k of ``out`` is the sum of a[j] * b[k - j], times j if weighted, over first..last."""
-    if lanes == 1:
+    if lanes == 1:  # the newest terms come last, so that the rest need not wait for them
         total = 0.0
-        for j in range(first, last + 1):
-            total += (j * work[a + j] if weighted else work[a + j]) * work[b + k - j]
-        work[out + k] = total
+        other = 0.0
+        low = (first + last) >> 1
+        high = low + 1
+        while low >= first:
+            total += (low * work[a + low] if weighted else work[a + low]) * work[b + k - low]
+            if high <= last:
+                other += (high * work[a + high] if weighted else work[a + high]) * work[
+                    b + k - high
+                ]
+            low -= 1
+            high += 1
+        work[out + k] = total + other
         return
     result = (out + k) * lanes
     for lane in range(lanes):
@@ -152,12 +161,11 @@ def power_term(
                 return INFINITY
         return 0.0
     rise = (work[op.b * lanes + lane] + 1) * per_k
-    weight = rise * k - 1
     total = 0.0
-    for j in range(k, 0, -1):
-        total += weight * work[base + j * lanes] * work[out + (k - j) * lanes]
-        weight -= rise
-    return total * (1 / work[base])
+    for j in range(k - 1, 0, -1):  # the newest terms come last
+        total += (rise * j - 1) * work[base + j * lanes] * work[out + (k - j) * lanes]
+    inverse = 1 / work[base]
+    return total * inverse + (rise * k - 1) * work[out] * inverse * work[base + k * lanes]
 
 
 def drop_rounding(op: SeriesOp, k: int, work: list[float], lanes: int) -> None:

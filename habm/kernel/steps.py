@@ -29,6 +29,7 @@ from habm.kernel.values import AT, FROZEN, compute_values, mark_live
 SHORTEST_STEP = 1e-15  # for crossing a singularity at the very start, where an instant has no width
 PATIENT_STALLS = 100  # steps shorter than an instant are taken as they are, this many in a row
 CHECK_POINT = 0.9375  # near the step's end, but not at it: a flow may be undefined just beyond
+TAIL_RATIO = 10  # the term before the last may be this many tolerances: it counts if the last is 0
 OVERFLOWING = 1e150  # a stock this large has lost its series to overflow
 UNDERFLOW = 700.0  # exp(-700) is about the least float with all its digits
 
@@ -97,7 +98,7 @@ def measure_tails(world: World, system: System, order: int) -> bool:
                     b = abs(work[(threshold.series + order - 1) * lanes + lane]) * per_tolerance
                     last, before, total = max(last, a), max(before, b), total + (a + b)
     world.last_tail = last
-    world.tail_before = before
+    world.tail_before = before * (1.0 / TAIL_RATIO)
     return isfinite(total)
 
 
@@ -137,9 +138,7 @@ def order_for(world: World, island: Island, step: float) -> int:
         expand(world, island.system, order)
         if not measure_tails(world, island.system, order):
             break
-        excess = max(world.last_tail * step, world.tail_before * (1.0 / 30)) * raised(
-            step, order - 1
-        )
+        excess = max(world.last_tail * step, world.tail_before) * raised(step, order - 1)
         if excess <= 1:
             island.order = order + (excess > 0.03)  # so that it need not fail first next time
             return order
@@ -283,7 +282,7 @@ def plan_step(world: World, island: Island, limit: float) -> float:
         order = world.program.order
         expand(world, system, order)
         reach = natural_step(world, system, order)
-        if not reach > 0 or (reach < codes.INSTANT * world.now and island.stalls > PATIENT_STALLS):
+        if not reach > 0:
             return cross_singularity(world, island, limit)
         island.taylor_step = island.taylor_step if world.is_given else reach
         count_stiffness(world, island, reach, limit)
@@ -296,6 +295,8 @@ def plan_step(world: World, island: Island, limit: float) -> float:
         step = min(step, max(1.0, world.now) * (64 if is_exact else 1))
     if not is_exact:
         step = within_convergence(world, system, order, step)
+        if step < min(limit, codes.INSTANT * world.now) and island.stalls > PATIENT_STALLS:
+            return cross_singularity(world, island, limit)
     step = first_fence(world, system, order, step)
     step = first_crossing(world, system, order, step, reach)
     mark_thresholds(world, system, step)

@@ -117,3 +117,19 @@ def member_by_weight(group: Group, tally: Tally, share: float) -> Entity:
         rest -= before
         first = 8 * node
         count = 8
+
+
+def oldest_up_to(group: Group, tally: Tally, height: float, is_strict: bool) -> Entity:
+    """The first member whose share is below a height, or is the least. There must be members."""
+    tree = group.trees[tally.slot]
+    node = top_of(group)
+    while True:
+        while not (
+            tree[node] < height
+            or tree[node] == tree[0]
+            or (tree[node] == height < INFINITY and not is_strict)
+        ):
+            node += 1
+        if node >= group.room:
+            return group.members[node - group.room]
+        node *= 8

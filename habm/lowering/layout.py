@@ -34,6 +34,7 @@ class Scope:
     record: kernel.Scope
     outer: Scope | None
     roles: list[Role] = field(default_factory=list)
+    params: set[int] = field(default_factory=set)  # their cells
 
     def __post_init__(self) -> None:
         self.bit = 1 << self.record.number
@@ -183,6 +184,8 @@ class Layout:
                 role.cells[name] = self.curve(scope)
             elif variable.kind not in ("draw", "aux", "output", "queue"):
                 role.cells[name] = scope.allocate(0.0)
+            if variable.kind == "param":
+                scope.params.add(role.cells[name])
             if variable.kind in ("queue", "ref"):
                 cell = scope.allocate(0.0, math.nan)
                 role.queues[name] = kernel.QueueSlot(scope.record.queue_slots, cell)

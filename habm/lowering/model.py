@@ -26,7 +26,7 @@ from habm.lowering.tapes import Tapes
 from habm.lowering.triggers import Triggers
 
 # Each can be left out, which gives the same run (or for "channels" the same distribution), slower.
-SHORTCUTS = frozenset({"tallies", "channels", "lines", "short series"})
+SHORTCUTS = frozenset({"tallies", "channels", "ladders", "lines", "short series"})
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def lower(
     data = {path: float(value) for path, value in root.values.items() if is_data(path, value)}
     values = tuple(item for item in root.values.items() if item[0] not in data)
     # Each order costs an interpreter little beside what a step does, so it pays to use many.
-    order = min(max(math.ceil(-0.75 * math.log(rtol)), 8), 26)
+    order = min(max(math.ceil(-0.85 * math.log(rtol)), 8), 26)
     recipe = Recipe(root.kind, tuple(data), values, method, order, stop, shortcuts)
     return _lower(recipe), list(data.values())
 

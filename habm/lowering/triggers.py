@@ -1,5 +1,6 @@
 """Lowers events: a trigger for each, with the edges that it may take in each mode, in turn."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,12 @@ from habm.formalism.terms import Term
 from habm.kernel import codes
 from habm.kernel import program as kernel
 from habm.kernel.native import NULL
-from habm.lowering.hazards import split_hazard
 from habm.lowering.islands import Motion
 from habm.lowering.layout import Role
 from habm.lowering.meanings import Meanings
 from habm.lowering.nodes import Node, Over, Stock
 from habm.lowering.readers import Readers
+from habm.lowering.sharing import split_guard, split_hazard
 from habm.lowering.tapes import Tapes
 
 HAZARD_SLACK = 1e-9  # a continuous hazard may dip this far below zero by the solver's error
@@ -51,6 +52,7 @@ class Triggers:
         self.motions: dict[Role, Motion] = {}
         self.discrete: list[tuple[Role, kernel.Trigger, list[Node]]] = []
         self.conditions: dict[Node, list[kernel.Choice]] = {}
+        self.heights: dict[kernel.Trigger, Node] = {}
         self.turns: list[_Turn] = []
         self.hidden: list[tuple[Role, kernel.Trigger]] = []
         self.last_choice = kernel.Choice()
@@ -164,13 +166,40 @@ class Triggers:
         unclaimed = self.meanings.condition(event.arguments[0], role)
         for edge in edges:
             allowed = self.meanings.condition(edge.only_if, role)
-            self.watch(
-                role, self.new_trigger(role, codes.GUARD, [edge]), graph.all_of(allowed, unclaimed)
+            trigger = self.new_trigger(role, codes.GUARD, [edge])
+            self.add_condition(
+                role, trigger, graph.all_of(allowed, unclaimed), self.orders[edge.order]
             )
             active = self.meanings.in_modes(role, edge.source and [edge.source])
             unclaimed = graph.all_of(
                 graph.apply(codes.NOT, graph.all_of(active, allowed)), unclaimed
             )
+
+    def add_condition(
+        self, role: Role, trigger: kernel.Trigger, condition: Node, order: int
+    ) -> None:
+        graph, facts = self.graph, self.meanings.facts
+        parts = split_guard(facts, role, condition) if "ladders" in self.shortcuts else None
+        if parts is None:
+            self.watch(role, trigger, condition)
+            return
+        waiting = graph.all_of(self.meanings.running(role, self.modes_of(role, trigger)), parts.own)
+        rung = graph.select(waiting, parts.threshold, graph.constant(math.inf))
+        tally = facts.aggregates.tally(Over(codes.SMALLEST, role.scope, None), rung)
+        top = role.scope.roles[0]
+        assert tally and top.parent
+        ladder = self.add_hidden(
+            top.parent, codes.GUARD, trigger.label, None, (order, codes.CONDITIONS, top, -1)
+        )
+        ladder.ladder, ladder.delegate, ladder.is_strict = tally, trigger, parts.is_strict
+        trigger.kind = codes.MESSAGE
+        self.heights[ladder] = parts.signal
+        lowest = graph.load(top.parent.scope, tally.result)
+        is_passed = graph.apply(
+            codes.LESS if parts.is_strict else codes.AT_MOST, lowest, parts.signal
+        )
+        anyone = graph.apply(codes.LESS, lowest, graph.constant(math.inf))
+        self.watch(top.parent, ladder, graph.all_of(anyone, parts.shared, is_passed))
 
     def add_event(self, role: Role, event: spec.Event, takers: list[Taker]) -> None:
         trigger = self.new_trigger(role, _KINDS[event.kind], takers)
@@ -201,32 +230,32 @@ class Triggers:
     def add_hazard(self, role: Role, trigger: kernel.Trigger, hazard: Node, first: Taker) -> None:
         graph, modes = self.graph, self.modes_of(role, trigger)
         facts = self.meanings.facts
-        channels = split_hazard(facts, role, hazard) if "channels" in self.shortcuts else []
-        if not channels:
+        factors = split_hazard(facts, role, hazard) if "channels" in self.shortcuts else None
+        if factors is None:
             self.time_hazard(role, trigger, hazard)
             return
         trigger.kind = codes.MESSAGE
         owner = role.scope.roles[0].parent
         assert owner
-        for own, shared in channels:
-            is_negative = graph.apply(codes.LESS, own, graph.zero)
-            self.forbid(role, modes, is_negative, codes.NEGATIVE_HAZARD, trigger.label)
-            weight = graph.select(self.meanings.running(role, modes), own, graph.zero)
-            tally = facts.aggregates.tally(Over(codes.TOTAL, role.scope, None), weight)
-            assert tally
-            turn = (self.orders[first.order], codes.TIMERS, role, self.positions[first])
-            channel = self.add_hidden(owner, codes.RATE, trigger.label, None, turn)
-            channel.channel, channel.delegate = tally, trigger
-            channel.cell = owner.scope.allocate(0.0, 0.0)
-            total = graph.load(owner.scope, tally.result)
-            anyone = graph.apply(codes.LESS, graph.zero, total)
-            product = graph.apply(codes.MULTIPLY, total, shared)
-            self.time_hazard(
-                owner,
-                channel,
-                graph.select(anyone, product, graph.zero),
-                (anyone, shared),
-            )
+        own, shared = factors
+        is_negative = graph.apply(codes.LESS, own, graph.zero)
+        self.forbid(role, modes, is_negative, codes.NEGATIVE_HAZARD, trigger.label)
+        weight = graph.select(self.meanings.running(role, modes), own, graph.zero)
+        tally = facts.aggregates.tally(Over(codes.TOTAL, role.scope, None), weight)
+        assert tally
+        turn = (self.orders[first.order], codes.TIMERS, role, self.positions[first])
+        channel = self.add_hidden(owner, codes.RATE, trigger.label, None, turn)
+        channel.channel, channel.delegate = tally, trigger
+        channel.cell = owner.scope.allocate(0.0, 0.0)
+        total = graph.load(owner.scope, tally.result)
+        anyone = graph.apply(codes.LESS, graph.zero, total)
+        product = graph.apply(codes.MULTIPLY, total, shared)
+        self.time_hazard(
+            owner,
+            channel,
+            graph.select(anyone, product, graph.zero),
+            (anyone, shared),
+        )
 
     def time_hazard(
         self,
@@ -272,6 +301,8 @@ class Triggers:
             trigger.tape = tapes.of(*nodes)
             if trigger.kind != codes.AFTER:
                 readers.watch(nodes, codes.TRIGGER_READER, role.scope, trigger=trigger)
+        for ladder, signal in self.heights.items():
+            ladder.height = tapes.of(signal)
         for condition, choices in self.conditions.items():
             tape = tapes.unless_true(condition)
             for choice in choices:

@@ -119,6 +119,7 @@ def test_conditions_on_time(condition, until, expected):
         (sqrt(abs(now - 1)), 2, 4 / 3),
         (where(now < 1, sqrt(1 - now), 0), 2, 2 / 3),
         (where(now > 0, sin(now) / now, 1), 5, quad(lambda t: math.sin(t) / t, 0, 5)[0]),
+        (where(now < 2, log(2 - now), 0), 3, 2 * math.log(2) - 2),
         (1 / (1 + now**2), 50, math.atan(50)),
         (tanh(now), 800, 800 - math.log(2)),
         (sin(now) ** 40, math.pi, math.pi * math.comb(40, 20) / 2**40),
