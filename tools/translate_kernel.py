@@ -7,7 +7,8 @@ The kernel is written in a subset of Python that has a direct meaning in C:
 - A function is a C function that touches no Python object. Cython refuses one that does.
 - `and` and `or` give a truth value, never one of their operands.
 - A module's other assignments are constants, and are written out where they are used.
-- A class with methods is an extension type, which is how Python calls in.
+- A class with methods or with Python objects is an extension type, which is how Python calls in.
+  A function that takes or gives one of those, or ``Any``, may use Python and may raise.
 
 Names are shared by all files, so each function has a name of its own in the kernel.
 """
@@ -18,9 +19,12 @@ import sys
 import zlib
 from pathlib import Path
 
+Constants = dict[str, dict[str, object]]  # by module and name
+
 SCALARS = {"int": "int64_t", "float": "double", "bool": "bint", "None": "void"}
 NATIVE = {"Small": "Small", "Host": "Host", "Memory": "Memory*"}
 BUILTINS = {"int": "as_int", "float": "as_float", "abs": "fabs"}
+EXTENSION_TYPES: set[str] = set()  # filled in before anything is translated
 DIRECTIVES = (
     "# cython: language_level=3, infer_types=True, annotation_typing=False, cdivision=True, "
     "auto_pickle=False, show_performance_hints=False"
@@ -28,10 +32,12 @@ DIRECTIVES = (
 
 
 def c_type(annotation: ast.expr) -> str:
+    if is_python_type(annotation):
+        return "dict" if ast.unparse(annotation).startswith("dict") else "object"
     if isinstance(annotation, ast.Subscript):
         return c_type(annotation.slice) + "*"
-    name = ast.unparse(annotation)
-    return (SCALARS | NATIVE).get(name, name + "*")
+    name = ast.unparse(annotation).strip("'")
+    return name if name in EXTENSION_TYPES else (SCALARS | NATIVE).get(name, name + "*")
 
 
 def is_python_type(annotation: ast.expr) -> bool:
@@ -49,7 +55,7 @@ def is_condition(node: ast.expr) -> bool:
 class Body(ast.NodeTransformer):
     """Rewrites the statements of one function."""
 
-    def __init__(self, constants: dict[str, dict[str, object]], module: str, is_c: bool) -> None:
+    def __init__(self, constants: Constants, module: str, is_c: bool) -> None:
         self.constants, self.module, self.is_c = constants, module, is_c
         self.declarations: dict[str, str] = {}
         self.loops = 0
@@ -110,6 +116,8 @@ class Body(ast.NodeTransformer):
         if isinstance(node.iter, ast.Call) and ast.unparse(node.iter.func) == "range":
             self.declarations[ast.unparse(node.target)] = "int64_t"
             return node
+        if isinstance(node.target, ast.Tuple):  # only Python's sequences hold tuples
+            return node
         self.loops += 1
         items, position = f"_items{self.loops}", f"_position{self.loops}"
         self.declarations[position] = "int64_t"
@@ -123,24 +131,44 @@ class Body(ast.NodeTransformer):
         return [fetch, loop]
 
 
-def function(node: ast.FunctionDef, body: Body, indent: str = "") -> list[str]:
-    parameters = []
-    for parameter in node.args.args:
-        kind = parameter.annotation
-        is_typed = kind and (body.is_c or ast.unparse(kind) in SCALARS)
-        parameters.append(f"{c_type(kind)} {parameter.arg}" if kind and is_typed else parameter.arg)
-    if body.is_c:
-        assert node.returns
-        inline = "inline " if node.decorator_list else ""
-        header = f"cdef {inline}{c_type(node.returns)} {node.name}({', '.join(parameters)})"
-        header += " noexcept nogil:"
+def function(node: ast.FunctionDef, constants: Constants, module: str, is_method: bool) -> list[str]:
+    assert node.returns
+    parameters = [*node.args.posonlyargs, *node.args.args]
+    kinds = {p.arg: c_type(p.annotation) for p in parameters if p.annotation}
+    result = c_type(node.returns) if not is_method else "object"
+    is_c = not {result, *kinds.values()} & {"object", *EXTENSION_TYPES}
+    for parameter in [*parameters, *filter(None, [node.args.kwarg])]:
+        if kinds.get(parameter.arg, "object") not in ("object", "str*"):
+            parameter.arg = f"{kinds[parameter.arg]} {parameter.arg}"
+        parameter.annotation = None
+    signature = f"{node.name.replace('__del__', '__dealloc__')}({ast.unparse(node.args)})"
+    if is_method:
+        header = [*(f"@{ast.unparse(d)}" for d in node.decorator_list), f"def {signature}:"]
     else:
-        header = f"def {node.name.replace('__del__', '__dealloc__')}({', '.join(parameters)}):"
-    node.body = node.body[1:] if ast.get_docstring(node) else node.body
-    node.decorator_list, node.returns, node.args.args = [], None, []
-    statements = ast.unparse(ast.fix_missing_locations(body.visit(node))).splitlines()[1:]
-    declared = [f"    cdef {kind} {name}" for name, kind in body.declarations.items()]
-    return [indent + line for line in [header, *declared, *statements, ""]]
+        failure = "" if result == "object" or result in EXTENSION_TYPES else " except *"
+        inline = "inline " if node.decorator_list else ""
+        header = [f"cdef {inline}{result} {signature}{' noexcept nogil' if is_c else failure}:"]
+    body = Body(constants, module, is_c)
+    code = ast.Module(node.body[1:] if ast.get_docstring(node) else node.body, [])
+    statements = ast.unparse(ast.fix_missing_locations(body.visit(code))).splitlines()
+    declared = [f"cdef {kind} {name}" for name, kind in body.declarations.items()]
+    lines = [*header, *("    " + line for line in [*declared, *statements]), ""]
+    return ["    " * is_method + line for line in lines]
+
+
+def is_extension_type(node: ast.ClassDef) -> bool:
+    has_methods = any(isinstance(line, ast.FunctionDef) for line in node.body)
+    return has_methods or any(map(is_python_type, fields_of(node).values()))
+
+
+def extension_type(node: ast.ClassDef, constants: Constants, module: str) -> list[str]:
+    lines = [f"cdef class {node.name}:"]
+    for name, kind in fields_of(node).items():
+        is_seen = name.startswith("_") and not c_type(kind).endswith("*")
+        lines.append(f"    cdef {'readonly ' * is_seen}{c_type(kind)} {name}")
+    for line in node.body:
+        lines += function(line, constants, module, True) if isinstance(line, ast.FunctionDef) else []
+    return lines
 
 
 def fields_of(node: ast.ClassDef) -> dict[str, ast.expr]:
@@ -206,7 +234,7 @@ def loaders(records: list[ast.ClassDef]) -> list[str]:
     return [*lines, *fill, "    return 0"]
 
 
-def read_constants(trees: dict[str, ast.Module]) -> dict[str, dict[str, object]]:
+def read_constants(trees: dict[str, ast.Module]) -> Constants:
     """By module: the constants that it defines or imports."""
     imports = {
         name: [line for line in tree.body if isinstance(line, ast.ImportFrom)]
@@ -217,7 +245,7 @@ def read_constants(trees: dict[str, ast.Module]) -> dict[str, dict[str, object]]
         & set(trees) - {name}
         for name, lines in imports.items()
     }
-    constants: dict[str, dict[str, object]] = {}
+    constants: Constants = {}
     for name in graphlib.TopologicalSorter(needs).static_order():
         known: dict[str, object] = {}
         for line in imports[name]:
@@ -242,25 +270,20 @@ def translate(folder: Path) -> str:
     constants = read_constants(trees)
     records: dict[str, list[ast.ClassDef]] = {module: [] for module in trees}
     code: list[str] = []
+    classes = [n for tree in trees.values() for n in tree.body if isinstance(n, ast.ClassDef)]
+    EXTENSION_TYPES.update(node.name for node in classes if is_extension_type(node))
     for module, tree in trees.items():
         for node in tree.body:
             if isinstance(node, ast.FunctionDef):
-                code += function(node, Body(constants, module, is_c=True))
+                code += function(node, constants, module, is_method=False)
+            elif isinstance(node, ast.ClassDef) and is_extension_type(node):
+                code += extension_type(node, constants, module)
             elif isinstance(node, ast.ClassDef):
-                methods = [line for line in node.body if isinstance(line, ast.FunctionDef)]
-                if not methods:
-                    records[module].append(node)
-                    continue
-                code.append(f"cdef class {node.name}:")
-                for name, kind in fields_of(node).items():
-                    code.append(
-                        f"    cdef {'dict' if is_python_type(kind) else c_type(kind)} {name}"
-                    )
-                for method in methods:
-                    code += function(method, Body(constants, module, is_c=False), "    ")
+                records[module].append(node)
     structs = [record for group in records.values() for record in group]
     lines = [DIRECTIVES, sources["native.pxi"]]
     lines.append(f"FINGERPRINT = {zlib.crc32(''.join(sources.values()).encode())}")
+    lines += [f"cdef class {name}" for name in sorted(EXTENSION_TYPES)]
     lines += [f"cdef struct {record.name}" for record in structs]
     for record in structs:
         lines.append(f"cdef struct {record.name}:")

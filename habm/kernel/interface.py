@@ -1,12 +1,14 @@
 """The kernel as Python sees it. Entities are refs here, and records are those of the program."""
 
+from collections import defaultdict
 from typing import Any
 
 from habm.kernel import codes
+from habm.kernel.access import Accessor, Live, Occasion, Stage, decode, live_at, present, run_action
 from habm.kernel.basics import append_path, offset_of, reserve
 from habm.kernel.changes import refresh_tallies
 from habm.kernel.draws import unit
-from habm.kernel.family import entity_at, first_within, focus, next_within, part_of
+from habm.kernel.family import entity_at, first_within, next_within, part_of
 from habm.kernel.lives import build, start
 from habm.kernel.loop import open_instant, run_until
 from habm.kernel.messages import reach, take_message
@@ -25,11 +27,13 @@ from habm.kernel.native import (
 )  # fmt: skip
 from habm.kernel.operations import apply
 from habm.kernel.program import (
-    Edge,
+    Operation,
     Port,
     Program,
+    QueueSlot,
     Recording,
     Scope,
+    Send,
     Tape,
     Write,
 )
@@ -47,8 +51,6 @@ from habm.kernel.state import (
     Stale,
     World,
 )  # fmt: skip
-from habm.kernel.tapes import evaluate
-from habm.kernel.transitions import change_queues, reset, send_out
 from habm.kernel.triggers import settle
 
 
@@ -74,6 +76,7 @@ def new_world(memory: Memory, program: Program) -> World:
     world.unwatched = new(memory, Islands)
     world.unplanned = new(memory, Islands)
     world.arguments = new(memory, Buffer)
+    world.operands = new(memory, Buffer)
     world.doomed = new(memory, Buffer)
     world.exchange = new(memory, Buffer)
     world.fault_path = new(memory, Buffer)
@@ -94,17 +97,24 @@ class Kernel:
     memory: Memory
     world: World
     copies: dict[int, Any]
+    stage: Stage
 
     def __init__(self, program: Any, host: Any, options: Any) -> None:
         self.memory = open_memory()
         self.copies = {}
         world = new_world(self.memory, load(self.memory, self.copies, Program, program))
         self.world = world
+        self.stage = Stage()
+        self.stage.world = world
+        self.stage.event = None
+        self.stage.readers = defaultdict(dict)
+        self.stage.writers = defaultdict(dict)
+        self.stage.senders = defaultdict(dict)
         world.host = hold_host(host)
         world.start = options.start
         world.resolution = options.resolution
         world.rtol = options.rtol
-        world.atol = options.atol
+        world.atol = max(options.atol, 1e-290)
         world.fixed_step = options.step or 0.0
         world.max_cascade = options.max_cascade or 0
         world.max_entities = options.max_entities
@@ -112,6 +122,9 @@ class Kernel:
         world.values_left = options.max_values
         if options.log:
             world.log = new(self.memory, Buffer)
+
+    def occasion_class(self) -> Any:
+        return Occasion
 
     def __del__(self) -> None:
         if self.memory:
@@ -130,7 +143,7 @@ class Kernel:
             start(world, world.root)
             settle(world)
 
-    def record(self, recordings: list[Any], interval: float) -> None:
+    def record(self, recordings: Any, interval: float) -> None:
         world = self.world
         world.interval = interval
         world.jump_budget = JUMP_BUDGET if world.log else 0
@@ -246,76 +259,66 @@ class Kernel:
     def take(self) -> Any:
         return to_numpy(self.world.exchange.values, self.world.exchange.count)
 
-    def read(self, tape: Any, ref: float) -> float:
-        world = self.world
-        entity = entity_at(world, ref)
-        refresh_tallies(world)
-        focus(world, entity.home)
-        world.drawing = entity
-        return evaluate(world, load(self.memory, self.copies, Tape, tape))
+    def act(self, edge: int, action: Any, event_class: Any, ref: float) -> None:
+        run_action(self.stage, action, event_class, self.world.program.edges[edge], ref)
+
+    def accessor(
+        self,
+        tape: Any = None,
+        write: Any = None,
+        queue: Any = None,
+        send: Any = None,
+        is_whole: Any = False,
+        fields: Any = (),
+        convert: Any = None,
+    ) -> Accessor:
+        accessor: Accessor = Accessor()
+        accessor.tape = load(self.memory, self.copies, Tape, tape)
+        accessor.write = load(self.memory, self.copies, Write, write)
+        accessor.queue = load(self.memory, self.copies, QueueSlot, queue)
+        accessor.send = load(self.memory, self.copies, Send, send)
+        accessor.is_whole = is_whole
+        accessor.fields = fields
+        accessor.convert = convert
+        return accessor
+
+    def ref_of(self, value: Any) -> Any:
+        """None unless the value is an entity of this simulation."""
+        return value._ref if type(value) is Live and value._stage is self.stage else None
 
     def role_of(self, ref: float) -> int:
-        entity = entity_at(self.world, ref)
-        return entity.role.number if entity else -1
-
-    def message_value(self, position: int) -> float:
-        """A field of the message at hand; -1 is its sender."""
-        message = self.world.acting_on
-        return message.fields[position] if position >= 0 else message.sender
+        return present(self.stage, ref).role.number
 
     def message_port(self) -> int:
         return self.world.acting_on.port.slot if self.world.acting_on else -1
 
-    def write(self, write: Any, ref: float, value: float) -> None:
-        reset(
-            self.world,
-            entity_at(self.world, ref),
-            load(self.memory, self.copies, Write, write),
-            value,
-        )
-
-    def act(self, edge: Any, ref: float, values: list[float], order: int) -> float:
-        """Do the sends, queue changes and operations of an edge whose registers are given."""
+    def operate(self, operation: Any, values: list[Any]) -> Any:
+        """Apply an operation of the acting executive, and give the last member that it made."""
         world = self.world
-        action = load(self.memory, self.copies, Edge, edge)
-        entity = entity_at(world, ref)
-        registers = action.tape.registers
+        record = load(self.memory, self.copies, Operation, operation)
+        reserve(world, world.operands, len(values) + 2)
         for position in range(len(values)):
-            registers[position] = values[position]
+            world.operands.values[position] = values[position]
         refresh_tallies(world)
-        for send in action.sends:
-            send_out(world, entity, send, registers, order)
-        change_queues(world, entity, action.queue_changes, registers)
-        for operation in action.operations:
-            apply(world, entity, operation, registers)
-            return operation.last_made
-        return 0.0
+        apply(world, self.stage.entity, record, world.operands.values)
+        return decode(self.stage, record.last_made)
 
-    def members(self, scope: Any, ref: float) -> list[float]:
+    def members(self, scope: Any, ref: float) -> list[Any]:
         world = self.world
-        home = entity_at(world, ref).home
-        refs = []
+        home = present(self.stage, ref).home
+        found = []
         member = first_within(world, home, load(self.memory, self.copies, Scope, scope))
         while member:
-            refs.append(member.ref)
+            found.append(live_at(self.stage, member.ref))
             member = next_within(world, home, member)
-        return refs
+        return found
 
-    def neighbours(self, slot: int, ref: float) -> list[float]:
-        near = entity_at(self.world, ref).neighbours[slot]
-        refs = []
+    def neighbours(self, slot: int, ref: float) -> list[Any]:
+        near = present(self.stage, ref).neighbours[slot]
+        found = []
         for position in range(near.count):
-            refs.append(near.members[position].ref)
-        return refs
-
-    def queued(self, slot: int, ref: float) -> list[tuple[float, int, float]]:
-        """The key, the order of coming and the ref of each entity in a queue."""
-        queue = entity_at(self.world, ref).home.queues[slot]
-        tickets = []
-        for position in range(queue.heap.count if queue else 0):
-            ticket = queue.heap.entries[position]
-            tickets.append((queue.heap.keys[position], ticket.sequence, ticket.entity.ref))
-        return tickets
+            found.append(live_at(self.stage, near.members[position].ref))
+        return found
 
     def draw_seed(self, ref: float) -> int:
         """52 bits from an entity's stream."""

@@ -92,7 +92,10 @@ def arrive(world: World, island: Island) -> None:
     is_short = island.step <= 2000 * max(codes.INSTANT * world.now, 1e-17)
     island.stalls = island.stalls + 1 if is_short and not island.is_implicit else 0
     if island.stalls > STALL_LIMIT + entities:
-        fail(world, codes.STALLED, part_of(island.home, island.shape.part), island.shape.label, 0.0)
+        fault = (
+            codes.ACCUMULATING if island.interval < 1e-6 * world.now and is_root else codes.STALLED
+        )
+        fail(world, fault, part_of(island.home, island.shape.part), island.shape.label, 0.0)
 
 
 def touch(world: World, island: Island, effect: int) -> None:

@@ -9,6 +9,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+from collections import defaultdict
+
 import numpy as np
 
 cdef extern from *:
@@ -111,7 +113,7 @@ cdef void* allocate_array(Memory* memory, int64_t length) noexcept nogil:
 cdef void* grow_array(Memory* memory, void* old, int64_t length) noexcept nogil:
     cdef void* items = allocate_array(memory, length)
     cdef int64_t size = 8 * (length_of(old) + 1)
-    if old:
+    if size > 8:
         memcpy(items, old, size - 8)
     if size > LARGE:
         free_block(<Block*>(<int64_t*>old - 1) - 1)
@@ -122,7 +124,7 @@ cdef void* grow_array(Memory* memory, void* old, int64_t length) noexcept nogil:
 cdef object to_numpy(double* values, int64_t length):
     result = np.empty(length)
     cdef double[::1] view = result
-    if length:
+    if length > 0:
         memcpy(&view[0], values, 8 * length)
     return result
 
@@ -137,6 +139,10 @@ cdef int from_numpy(double* values, const double[::1] source) except -1:
 
 cdef Host hold_host(object host):
     return <Host>host
+
+
+cdef object host_of(Host host):
+    return <object>host
 
 
 cdef double ask_host(Host host, int64_t request, int64_t subject, double ref) noexcept with gil:

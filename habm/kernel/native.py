@@ -99,6 +99,10 @@ def hold_host(host: Any) -> Host:
     return host
 
 
+def host_of(host: Host) -> Any:
+    return host
+
+
 def ask_host(host: Host, request: int, subject: int, ref: float) -> float:
     """Call Python. If that raises, the exception is left in ``host.error`` and NaN returned."""
     try:

@@ -179,7 +179,7 @@ class Edge:
     chances: list[int] = EMPTY
     operations: list[Operation] = EMPTY
     has_action: bool = False
-    looks_ahead: bool = False  # it picks by a continuous condition, which may hold only just after
+    looks_ahead: bool = False  # it reads what holds just after now: a pick, or a sliding flow
     sample: Sample = NULL  # set if this is no edge of the model, but a coupling's sample
     fired: int = 0
     instant: int = 0  # when it last fired,

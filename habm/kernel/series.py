@@ -6,7 +6,7 @@ from habm.kernel.program import SeriesOp, System
 from habm.kernel.state import World
 from habm.kernel.values import blend, cross_layers
 
-SATURATED = 400.0  # exp() of more than this is held constant, or its series would overflow
+SATURATED = 560.0  # exp() of more than this is held constant, or its series would overflow
 
 
 def start_series(world: World, system: System) -> None:

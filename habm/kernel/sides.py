@@ -1,12 +1,19 @@
 """Finds which side of each threshold an island is on, at this instant and just after it."""
 
-from habm.kernel.arithmetic import sign_of
+from habm.kernel.arithmetic import sign_of, tie
 from habm.kernel.codes import ACCUMULATING, CHATTERING, EULER, INSTANT, SIDE, SLIDING
 from habm.kernel.layers import cells_in_lane, home_in_lane, load_values, scale_of
-from habm.kernel.native import INFINITY, NAN, isfinite, isnan
+from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan
 from habm.kernel.polynomials import NOISE, raised
 from habm.kernel.program import System, Threshold
-from habm.kernel.sliding import expand, find_weights, gather_sliding, weight_of
+from habm.kernel.sliding import (
+    compute_first_order,
+    expand,
+    find_weights,
+    gap_term,
+    gather_sliding,
+    weight_of,
+)
 from habm.kernel.state import Entity, World
 from habm.kernel.values import AFTER, AT, FIRST, compute_values
 
@@ -31,11 +38,46 @@ def find_sides(world: World, system: System) -> None:
     keep_watches(system)
     if not world.zeros:
         return
+    if world.trusts_roots and has_company(system) and join_crossings(world, system):
+        system.order = 0
+        compute_values(world, system.values, FIRST)
+        keep_watches(system)
     choose_sides(world, system)
     if system.has_weights and len(system.watches):  # a sliding flow has its mixed value at once
         compute_values(world, system.logic, AT)
         keep_watches(system)
         compute_values(world, system.logic, AFTER)
+
+
+@inline
+def has_company(system: System) -> bool:
+    return len(system.thresholds) > 1 or len(system.layers) > 1
+
+
+def join_crossings(world: World, system: System) -> bool:
+    """Meet also the thresholds that are as near as an instant, or as the located root's error."""
+    expand(world, system, 1)
+    error = 0.0
+    is_joined = False
+    for is_joining in range(2):
+        near = INSTANT * world.now + 2 * min(error, 1e-9 * world.now)
+        for threshold in system.thresholds:
+            work = threshold.layer.work
+            lanes = threshold.layer.lanes
+            for lane in range(lanes):
+                gap = work[threshold.gap * lanes + lane]
+                slope = abs(work[(threshold.series + 1) * lanes + lane])
+                if abs(gap) > near * slope or not 0 < slope < INFINITY or isnan(gap):
+                    continue
+                left = work[threshold.left * lanes + lane]
+                right = work[threshold.right * lanes + lane]
+                if gap == 0:
+                    error = max(error, abs(left - right) / slope)
+                elif is_joining:
+                    tie(world, left, right)
+                    is_joined = True
+    system.order = 0 if system.has_weights or is_joined else system.order
+    return is_joined
 
 
 def stay_on_thresholds(world: World, system: System) -> None:
@@ -79,13 +121,33 @@ def choose_sides(world: World, system: System) -> None:
     for _ in range(rounds):
         gather_sliding(world, system)
         if world.slide.count and not find_weights(world, system):
+            is_outdated = release_unheld(world)
+            if not is_outdated:
+                break
+        else:
+            is_outdated = release_weights(world) or follow_motion(world, system)
+        if not is_outdated and world.slide.count and world.slide.is_ambiguous:
             break
-        is_outdated = release_weights(world) or follow_motion(world, system)
         compute_values(world, system.logic, AFTER)
         if not is_outdated or world.fault:
             return
         system.order = 0
     blame_chattering(world, system)
+
+
+def release_unheld(world: World) -> bool:
+    """No mix holds all the gaps at zero. The one that moves fastest leaves its surface."""
+    slide = world.slide
+    compute_first_order(world, world.island.system)
+    fastest = 0
+    for i in range(slide.count):
+        fastest = i if abs(gap_term(world, i, 1)) > abs(gap_term(world, fastest, 1)) else fastest
+    rate = gap_term(world, fastest, 1)
+    threshold = slide.thresholds[fastest]
+    cells_in_lane(world, threshold.layer, slide.lanes[fastest])[threshold.cell + SIDE] = sign_of(
+        rate
+    )
+    return abs(rate) > 0
 
 
 def release_weights(world: World) -> bool:

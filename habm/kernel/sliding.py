@@ -13,7 +13,8 @@ from habm.kernel.series import compute_order, start_series
 from habm.kernel.state import World
 from habm.kernel.values import FROZEN, compute_values
 
-SINGULAR = 1e-12  # a pivot this small, relative to the slopes, leaves its weight as it is
+NUDGE = 2.0**-16  # of a weight, for its slopes: their rounding and their curvature are both 1e-10
+SINGULAR = 1e-8  # a pivot this small, relative to the slopes, leaves its weight as it is
 
 
 def gather_sliding(world: World, system: System) -> None:
@@ -75,18 +76,24 @@ def find_weights(world: World, system: System) -> bool:
     count = slide.count
     for i in range(count):
         set_weight(world, i, 0, 0.5)
-    for _ in range(20):  # one round is exact unless the weights multiply each other
+    for _ in range(20):
         size = 0.0
         compute_first_order(world, system)
         for i in range(count):
             slide.rates[i] = gap_term(world, i, 1)
         for j in range(count):
             weight = weight_of(world, j, 0)
-            set_weight(world, j, 0, weight + 1)
+            set_weight(world, j, 0, weight - NUDGE)
+            compute_first_order(world, system)
+            for i in range(count):
+                slide.slopes[i * count + j] = gap_term(world, i, 1)
+            set_weight(world, j, 0, weight + NUDGE)
             compute_first_order(world, system)
             set_weight(world, j, 0, weight)
             for i in range(count):
-                slide.slopes[i * count + j] = gap_term(world, i, 1) - slide.rates[i]
+                slide.slopes[i * count + j] = (
+                    gap_term(world, i, 1) - slide.slopes[i * count + j]
+                ) / (2 * NUDGE)
                 size = max(size, abs(slide.slopes[i * count + j]))
             account(world, count)
         error = 0.0
@@ -116,7 +123,7 @@ def pair_twins(world: World) -> None:
             is_parallel = ratio != 0
             for k in range(n):
                 misfit = abs(slopes[i * n + k] - ratio * slopes[j * n + k])
-                is_parallel = is_parallel and misfit <= 1e-9 * abs(slopes[i * n + i])
+                is_parallel = is_parallel and misfit <= SINGULAR * abs(slopes[i * n + i])
             if is_parallel:
                 size = abs(slopes[j * n + i])
                 for k in range(n):
@@ -133,6 +140,7 @@ def solve(world: World) -> None:
     n = slide.count
     m = slide.matrix
     x = slide.rates
+    slide.is_ambiguous = False
     for k in range(n * n):
         m[k] = slide.slopes[k]
     for i in range(n):
@@ -146,6 +154,7 @@ def solve(world: World) -> None:
                 pivot = row
         if not abs(m[pivot * n + i]) > SINGULAR * size:
             m[i * n + i] = 0.0
+            slide.is_ambiguous = slide.is_ambiguous or size > 0
             continue
         for k in range(n):
             m[i * n + k], m[pivot * n + k] = m[pivot * n + k], m[i * n + k]

@@ -190,6 +190,7 @@ class Slide:
     slopes: list[float] = EMPTY  # by row: how each gap's rate changes with each weight
     matrix: list[float] = EMPTY  # scratch for elimination
     rates: list[float] = EMPTY
+    is_ambiguous: bool = False  # one surface follows from others, as a - c from a - b and b - c
     is_twin: list[int] = EMPTY  # its surface is an earlier one's, so it takes that one's weight
 
 
@@ -243,6 +244,7 @@ class World:
     drawing: Entity = NULL
     message: Message = NULL
     acting_on: Message = NULL  # that of the Python action which is running
+    operands: Buffer = NULL  # of its send or operation
     arguments: Buffer = NULL
     ordinal: int = 0  # a new member's place among those created together
     ties: list[float] = EMPTY  # a hash table of (instant, a, b): pairs that count as equal

@@ -30,6 +30,7 @@ SHORTEST_STEP = 1e-15  # for crossing a singularity at the very start, where an 
 PATIENT_STALLS = 100  # steps shorter than an instant are taken as they are, this many in a row
 CHECK_POINT = 0.9375  # near the step's end, but not at it: a flow may be undefined just beyond
 TAIL_RATIO = 10  # the term before the last may be this many tolerances: it counts if the last is 0
+FAINT = 30  # however far below atol, a stock keeps this many times rtol
 OVERFLOWING = 1e150  # a stock this large has lost its series to overflow
 UNDERFLOW = 700.0  # exp(-700) is about the least float with all its digits
 
@@ -82,7 +83,11 @@ def measure_tails(world: World, system: System, order: int) -> bool:
             work = state.layer.work
             lanes = state.layer.lanes
             for lane in range(lanes):
-                per_tolerance = 1 / tolerance_for(world, state, work[state.row * lanes + lane])
+                value = work[state.row * lanes + lane]
+                tolerance = tolerance_for(world, state, value)
+                if abs(value) > 1e-250 and state.kind == codes.LEVEL:  # a trace may grow again
+                    tolerance = min(tolerance, FAINT * world.rtol * abs(value))
+                per_tolerance = 1 / tolerance
                 a = abs(work[(state.row + order) * lanes + lane]) * per_tolerance
                 b = abs(work[(state.row + order - 1) * lanes + lane]) * per_tolerance
                 last, before, total = max(last, a), max(before, b), total + (a + b)
@@ -168,6 +173,11 @@ def within_convergence(world: World, system: System, order: int, step: float) ->
                 c[0] -= flat - 5
                 step = time_below_zero(world, order, step)
                 continue
+            if op.code == codes.DIVIDE:  # x / (K + x) looks constant until x is near K
+                divisor = layer.work[op.b * layer.lanes + lane]
+                load_poly(world, layer, op.b, lane, order, 1.0 if divisor > 0 else -1.0)
+                c[0] *= 0.75
+                step = time_below_zero(world, order, step)
             if op.code == codes.POWER and abs(layer.work[op.out * layer.lanes + lane]) < 1e-290:
                 load_poly(world, layer, op.a, lane, order, -1.0 if argument > 0 else 1.0)
                 c[0] += 4 * abs(argument)  # it has underflowed: look again once its base has grown
@@ -294,6 +304,10 @@ def plan_step(world: World, island: Island, limit: float) -> float:
     if reach == INFINITY:  # search a stretch that grows with time
         step = min(step, max(1.0, world.now) * (64 if is_exact else 1))
     if not is_exact:
+        if (
+            world.is_given and island.shape.method < codes.EULER
+        ):  # Radau must not skip a peak either
+            island.implicit_step = within_convergence(world, system, order, island.implicit_step)
         step = within_convergence(world, system, order, step)
         if step < min(limit, codes.INSTANT * world.now) and island.stalls > PATIENT_STALLS:
             return cross_singularity(world, island, limit)

@@ -25,11 +25,11 @@ def fire(world: World, entity: Entity, edge: Edge, message: Message) -> bool:
     """True if the entity has entered a mode, which arms that mode's triggers anew."""
     world.message = message
     count_firing(world, entity, edge)
+    if edge.looks_ahead:
+        plan_all(world, False)
     if edge.sample:
         take_sample(world, entity, entity.home, edge.sample)
         return False
-    if edge.looks_ahead:
-        plan_all(world, False)
     focus(world, entity.home)
     world.drawing = entity
     evaluate(world, edge.tape)

@@ -83,6 +83,7 @@ class Role:
     def __post_init__(self) -> None:
         self.kind = self.component.kind
         self.modes = {name: number for number, name in enumerate(self.kind.modes)}
+        self.populations = {n: c.kind for n, c in self.kind.components.items() if c.is_population}
         self.moving = dict.fromkeys(self.kind.moving_stocks)
 
     @property

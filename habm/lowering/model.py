@@ -130,7 +130,7 @@ class Lowered:
             if isinstance(taker, spec.Edge):
                 EdgeWriter(self.meanings, self.setups, role, taker, edge).write()
                 continue
-            hold = self.facts.holds[role, taker]
+            hold, edge.looks_ahead = self.facts.holds[role, taker], bool(self.meanings.mix)
             later = self.tapes.of(self.meanings.source(role, taker))
             first = self.tapes.of(Meanings(self.facts, unstarted=hold.scope).first_sample(hold))
             edge.sample = kernel.Sample(edge.label, hold.scope.record, hold.cell, later)

@@ -26,6 +26,10 @@ Cell = tuple[Scope, int]
 Given = Mapping[tuple[Role, str], Node]
 
 
+def sort_of(variable: spec.Variable) -> int:
+    return codes.FINITE if variable.kind == "stock" else _SORTS[SORTS[variable]]
+
+
 @dataclass(eq=False)
 class _Item:
     role: Role
@@ -59,8 +63,7 @@ class Setups:
         self, role: Role, variable: spec.Variable, label: int, value: int = 0
     ) -> kernel.Write:
         cell, is_stock = role.cells[variable.name], variable.name in role.moving
-        sort = codes.FINITE if variable.kind == "stock" else _SORTS[SORTS[variable]]
-        write = kernel.Write(label, cell, value, sort, is_stock)
+        write = kernel.Write(label, cell, value, sort_of(variable), is_stock)
         if variable.kind == "ref":
             self.ref_writes.append((role, variable, write))
         return write

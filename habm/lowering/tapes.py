@@ -143,6 +143,7 @@ class Writer:
         surface = self.tapes.surfaces.get(sign.args[0])
         if surface is None:
             return self.register(plain)
+        self.looks_ahead = True  # the weight is known once the island is planned
         side = graph.load(surface.scope, surface.side)
         is_sliding = self.register(graph.apply(codes.EQUAL, side, graph.constant(codes.SLIDING)))
         jump = self.register(graph.apply(codes.SUBTRACT, above, below))

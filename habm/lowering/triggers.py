@@ -70,8 +70,11 @@ class Triggers:
             self.edges[role, taker] = kernel.Edge(len(self.edges), label, self.orders[taker.order])
             for event in taker.events if isinstance(taker, spec.Edge) else taker.sampled:
                 waiting[event].append(taker)
-            if isinstance(taker, spec.SignalMap) and self.orders[taker.order]:
-                # Its sample at the start must follow the start's transitions of lower order.
+            if isinstance(taker, spec.SignalMap) and (
+                self.orders[taker.order] or self.meanings.mix
+            ):
+                # Its sample at the start must follow the start's transitions of lower order, and
+                # the islands' first plans, which find the flows that slide.
                 at_once = spec.Event(
                     kind="after", arguments=(sympy.S.Zero,), location=taker.location
                 )

@@ -2,20 +2,24 @@
 
 import functools
 import math
+import numbers
 from typing import Any
 
 import numpy as np
 
-from habm.formalism import specification as spec
 from habm.kernel import codes, kernel_class
 from habm.lowering.actions import FROM_ACTION, Actions
 from habm.lowering.model import Lowered
 from habm.lowering.observables import Observables
 from habm.simulation import graphs
-from habm.simulation.live import Event, Live
+from habm.simulation.live import Event, Names
 from habm.simulation.naming import entity_name
 from habm.simulation.options import Options
 
+_SORTS = {
+    codes.ANY_VALUE: "number, string or entity", codes.FINITE: "number", codes.NUMBER: "number",
+    codes.STRING: "string", codes.REF: "ref",
+}  # fmt: skip
 _SPREAD = 0x9E3779B97F4A7C15F39CC0605CEDC835  # odd, so that distinct seeds give distinct states
 
 
@@ -32,14 +36,14 @@ class Host:
         self.error: BaseException | None = None  # what a call from the kernel raised
         self.undefined: Exception | None = None  # why an opaque function last had no value
         self.calling = "the run"  # the Python code last called on no element's behalf
-        self.event: Event | None = None
+        self.functions = [getattr(edge, "action", None) for (_, edge), _ in self.edges]
         self.action_graph: Any = None
         self.rng: np.random.Generator | None = None
         self.kernel = kernel_class()(lowered.program, self, options)
 
     def answer(self, request: int, subject: int, ref: float) -> float:
         if request == codes.RUN_ACTION:
-            self.run_action(subject, ref)
+            self.kernel.act(subject, self.functions[subject], self.event_class, ref)
         elif request == codes.CALL_FUNCTION:
             return self.call_function(subject)
         elif request == codes.BUILD_LINKS:
@@ -47,21 +51,38 @@ class Host:
         elif request == codes.IMPLICIT_STEP:
             from habm.simulation.implicit import take_step
 
-            return take_step(self.kernel, bool(subject), self.options.rtol, self.options.atol)
+            return take_step(
+                self.kernel, bool(subject), self.options.rtol, max(self.options.atol, 1e-290)
+            )
         elif self.options.progress:
             self.calling = "progress="
             self.options.progress(self.options.start + self.kernel.clock()[0])
         return 0.0
 
-    def run_action(self, number: int, ref: float) -> None:
-        (role, edge), record = self.edges[number]
-        assert isinstance(edge, spec.Edge) and edge.action
-        entity = Live(self, ref)
-        self.event = Event(self, entity, role, record)
-        try:
-            edge.action(entity, self.event)
-        finally:
-            self.event = None
+    @functools.cached_property
+    def names(self) -> Names:
+        return Names(self)
+
+    @functools.cached_property
+    def event_class(self) -> type:
+        return type("Event", (Event, self.kernel.occasion_class()), {"_host": self})
+
+    def encode(self, value: Any, sort: int, name: str) -> float:
+        """A Python value as the kernel's number. ``sort`` is what the variable or field takes."""
+        ref = codes.NOBODY if value is None else self.kernel.ref_of(value)
+        if ref is not None:
+            found, number = codes.REF, ref
+        elif isinstance(value, str):
+            found, number = codes.STRING, self.strings.encode(value)
+        elif isinstance(value, numbers.Real | np.bool_):
+            found, number = codes.NUMBER, float(value)
+        else:
+            found, number = -1, 0.0
+        if found != max(sort, codes.NUMBER) and (sort != codes.ANY_VALUE or found < 0):
+            raise TypeError(f"'{name}' needs a {_SORTS[sort]}, but was given {value!r}.")
+        if math.isnan(number) or (sort == codes.FINITE and math.isinf(number)):
+            raise ValueError(f"'{name}' was given {'NaN' if math.isnan(number) else number}.")
+        return float(number)
 
     def call_function(self, number: int) -> float:
         """Outside its domain a function has no value, which matters only if the value is used."""

@@ -33,10 +33,9 @@ def take_step(kernel: Kernel, is_opaque: bool, rtol: float, atol: float) -> floa
         return math.nan
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a singular matrix only shortens the step
+        problem = _Problem(kernel, stocks, is_opaque, max(rtol, 1e-13), atol)
         for _ in range(60):
-            attempt = _attempt(
-                kernel, stocks, min(wanted, limit) or None, limit, is_opaque, rtol, atol
-            )
+            attempt = problem.attempt(min(wanted, limit) or None, limit)
             if attempt is None:
                 break
             step, coefficients, error, proposed = attempt
@@ -49,53 +48,68 @@ def take_step(kernel: Kernel, is_opaque: bool, rtol: float, atol: float) -> floa
     return math.nan
 
 
-def _attempt(
-    kernel: Kernel,
-    stocks: Array,
-    first_step: float | None,
-    limit: float,
-    is_opaque: bool,
-    rtol: float,
-    atol: float,
-) -> tuple[float, Array, float, float] | None:
-    """The step, its cubic's coefficients, their error in tolerances, and the solver's next step."""
-    from scipy import sparse
-    from scipy.integrate import Radau
-    from scipy.sparse.linalg import spsolve
+class _Problem:
+    """The island's equations, for how far each stock has risen since the step began."""
 
-    def rates(t: float, values: Array) -> Array:
-        return kernel.rates(t, np.ascontiguousarray(values))  # type: ignore[no-any-return]
+    def __init__(
+        self, kernel: Kernel, stocks: Array, is_opaque: bool, rtol: float, atol: float
+    ) -> None:
+        self.kernel, self.stocks, self.is_opaque = kernel, stocks, is_opaque
+        self.rtol, self.tolerance = rtol, atol + rtol * abs(stocks)
+        self.jacobian = self.differentiate()
 
-    def jacobian(t: float, values: Array) -> Any:
-        rates(t, values)
-        matrix = np.array([kernel.sensitivity(direction) for direction in np.eye(len(values))]).T
-        matrix[~np.isfinite(matrix)] = 0
-        return sparse.csc_matrix(matrix) if len(values) >= SPARSE_FROM else matrix
+    def rates(self, t: float, rises: Array) -> Any:
+        # At rest, rounding would look to the solver like a Newton iteration that fails.
+        if (abs(rises) <= 1e-13 * abs(self.stocks)).all():
+            return self.kernel.rates(t, self.stocks) + self.jacobian @ rises
+        return self.kernel.rates(t, self.stocks + rises)
 
-    try:
-        solver: Any = Radau(
-            rates, 0.0, stocks, limit, rtol=max(rtol, 1e-13), atol=atol, first_step=first_step,
-            jac=None if is_opaque else jacobian,
-        )  # fmt: skip
-        solver.step()
-        if solver.status == "failed":
-            return None
-        step = float(solver.t)
-        rises = solver.dense_output()(_NODES * step) - stocks[:, None]
-        coefficients = rises @ _TO_POWERS.T / step ** np.arange(1, 4)
-        # The solver controls the error at the step's end alone. Within it, the error of a stiff
-        # component is its defect over its eigenvalue, and that of others their defect times time.
-        t = _CHECK_POINT * step
-        inside = stocks + coefficients @ t ** np.arange(1, 4)
-        defect = rates(t, inside) - coefficients @ np.array([1, 2 * t, 3 * t * t])
-        if len(stocks) >= SPARSE_FROM and not is_opaque:
-            error = spsolve(
-                sparse.identity(len(stocks), format="csc") * (4 / step) - solver.J, defect
-            )
+    def differentiate(self) -> Any:
+        """Exact, from the series; only through an opaque function by differences."""
+        from scipy import sparse
+
+        kernel, stocks = self.kernel, self.stocks
+        rates, directions = kernel.rates(0.0, stocks), np.eye(len(stocks))
+        if self.is_opaque:
+            nudges = 1e-8 * (abs(stocks) + 1e-4)
+            moved = [kernel.rates(0.0, stocks + nudge) for nudge in directions * nudges]
+            matrix = (np.array(moved) - rates).T / nudges
         else:
-            error = np.linalg.solve(np.eye(len(stocks)) * (4 / step) - solver.J, defect)
-    except (ValueError, RuntimeError):  # the linear algebra met a NaN or a singular matrix
-        return None
-    tolerance = atol + 5 * max(rtol, 1e-13) * np.maximum(abs(stocks), abs(solver.y))
-    worst = float(np.max(abs(error) / tolerance))
-    return step, coefficients, math.inf if math.isnan(worst) else worst, float(solver.h_abs)
+            matrix = np.array([kernel.sensitivity(direction) for direction in directions]).T
+        matrix[~np.isfinite(matrix)] = 0
+        return sparse.csc_matrix(matrix) if len(stocks) >= SPARSE_FROM else matrix
+
+    def attempt(
+        self, first: float | None, limit: float
+    ) -> tuple[float, Array, float, float] | None:
+        """The step, its cubic's coefficients, their error in tolerances, and the next step."""
+        from scipy import sparse
+        from scipy.integrate import Radau
+        from scipy.sparse.linalg import spsolve
+
+        size = len(self.stocks)
+        try:
+            solver: Any = Radau(
+                self.rates, 0.0, np.zeros(size), limit, rtol=self.rtol, atol=self.tolerance,
+                first_step=first, jac=self.jacobian,
+            )  # fmt: skip
+            solver.step()
+            if solver.status == "failed":
+                return None
+            step = float(solver.t)
+            rises = solver.dense_output()(_NODES * step)
+            coefficients = rises @ _TO_POWERS.T / step ** np.arange(1, 4)
+            # The solver controls the error at the step's end alone. Within the step, a stiff
+            # component is off by its defect over its eigenvalue, and others by defect times time.
+            t = _CHECK_POINT * step
+            slopes = coefficients @ np.array([1, 2 * t, 3 * t * t])
+            defect = self.rates(t, coefficients @ t ** np.arange(1, 4)) - slopes
+            if size >= SPARSE_FROM:
+                identity = sparse.identity(size, format="csc")
+                error = spsolve(identity * (4 / step) - self.jacobian, defect)
+            else:
+                error = np.linalg.solve(np.eye(size) * (4 / step) - self.jacobian, defect)
+        except (ValueError, RuntimeError):  # the linear algebra met a NaN or a singular matrix
+            return None
+        worst = float(np.max(abs(error) / (5 * (self.tolerance + self.rtol * abs(solver.y)))))
+        return step, coefficients, math.inf if math.isnan(worst) else worst, float(solver.h_abs)

@@ -83,7 +83,7 @@ class Options:
     dt: float | None = _number("dt", "a number above 0", _is_positive, None)
     seed: int = field(default=None, converter=_seed)
     rtol: float = _number("rtol", "a number from 1e-15 to 0.01", lambda x: 1e-15 <= x <= 0.01, 1e-9)
-    atol: float = _number("atol", "a number above 0", _is_positive, 1e-12)
+    atol: float = _number("atol", "a number, 0 or more", lambda x: 0 <= x < math.inf, 1e-12)
     method: str = "auto"
     step: float | None = _number("step", "a number above 0", _is_positive, None)
     log: bool = True

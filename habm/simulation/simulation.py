@@ -17,7 +17,6 @@ from habm.simulation.errors import SimulationError
 from habm.simulation.faults import error_for
 from habm.simulation.final import Final
 from habm.simulation.host import Host
-from habm.simulation.live import field_values
 from habm.simulation.options import (
     METHODS,
     MOST_FIXED_STEPS,
@@ -113,7 +112,10 @@ class Simulation:
                 f"The model has no InPort {port!r} to send to. {suggestion(str(port), ports)}"
             )
         role, spec = ports[port]
-        values = np.array(field_values(self._host, spec, fields), dtype=float)
+        self._host.names.check_fields(port, spec.fields, fields)
+        values = np.array(
+            [self._host.encode(fields[n], codes.ANY_VALUE, n) for n in spec.fields], dtype=float
+        )
         self._settle()
         if self._kernel.is_stopped():
             raise RuntimeError("The run has ended, because its stop= condition held.")
