@@ -14,7 +14,11 @@ if not source.exists() or source.read_text(encoding="utf-8") != text:
     source.write_text(text, encoding="utf-8")
 
 # No fused multiply-add, so that the compiled and the uncompiled kernel round alike.
-flags = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv", "-fno-trapping-math"]
+flags = (
+    []
+    if sys.platform == "win32"
+    else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv", "-fno-trapping-math"]
+)
 flags += [] if sys.platform == "win32" else ["-Wno-unused-function"]
 kernel = Extension("habm.kernel._compiled", [source.as_posix()], extra_compile_args=flags)
 (kernel,) = cythonize([kernel], quiet=True)

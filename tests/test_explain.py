@@ -100,8 +100,6 @@ def test_a_hazard_is_cheap_only_as_a_product():
     ],
 )
 def test_it_follows_what_the_engine_does(monkeypatch, shortcut, event, row):
-    if shortcut not in lowering.SHORTCUTS:
-        pytest.skip("the engine has no such shortcut")
     assert rows(town(event)) == [row]
     monkeypatch.setattr(lowering, "SHORTCUTS", lowering.SHORTCUTS - {shortcut})
     assert rows(town(event)) == [5]

@@ -22,7 +22,7 @@ from pathlib import Path
 Constants = dict[str, dict[str, object]]  # by module and name
 
 SCALARS = {"int": "int64_t", "float": "double", "bool": "bint", "None": "void"}
-NATIVE = {"Small": "Small", "Host": "Host", "Memory": "Memory*"}
+NATIVE = {"str": "str", "Small": "Small", "Host": "Host", "Memory": "Memory*"}
 BUILTINS = {"int": "as_int", "float": "as_float", "abs": "fabs"}
 EXTENSION_TYPES: set[str] = set()  # filled in before anything is translated
 DIRECTIVES = (
@@ -131,14 +131,16 @@ class Body(ast.NodeTransformer):
         return [fetch, loop]
 
 
-def function(node: ast.FunctionDef, constants: Constants, module: str, is_method: bool) -> list[str]:
+def function(
+    node: ast.FunctionDef, constants: Constants, module: str, is_method: bool
+) -> list[str]:
     assert node.returns
     parameters = [*node.args.posonlyargs, *node.args.args]
     kinds = {p.arg: c_type(p.annotation) for p in parameters if p.annotation}
     result = c_type(node.returns) if not is_method else "object"
-    is_c = not {result, *kinds.values()} & {"object", *EXTENSION_TYPES}
+    is_c = not {result, *kinds.values()} & {"object", "str", "dict", *EXTENSION_TYPES}
     for parameter in [*parameters, *filter(None, [node.args.kwarg])]:
-        if kinds.get(parameter.arg, "object") not in ("object", "str*"):
+        if kinds.get(parameter.arg, "object") != "object":
             parameter.arg = f"{kinds[parameter.arg]} {parameter.arg}"
         parameter.annotation = None
     signature = f"{node.name.replace('__del__', '__dealloc__')}({ast.unparse(node.args)})"
@@ -167,7 +169,9 @@ def extension_type(node: ast.ClassDef, constants: Constants, module: str) -> lis
         is_seen = name.startswith("_") and not c_type(kind).endswith("*")
         lines.append(f"    cdef {'readonly ' * is_seen}{c_type(kind)} {name}")
     for line in node.body:
-        lines += function(line, constants, module, True) if isinstance(line, ast.FunctionDef) else []
+        lines += (
+            function(line, constants, module, True) if isinstance(line, ast.FunctionDef) else []
+        )
     return lines
 
 

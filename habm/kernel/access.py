@@ -9,9 +9,11 @@ from typing import Any
 from habm.kernel import codes
 from habm.kernel.basics import reserve
 from habm.kernel.changes import refresh_tallies
+from habm.kernel.codes import CREATE_BY, FIELD_OF, READ, SEND, WRITE
 from habm.kernel.family import entity_at, focus, is_ref
 from habm.kernel.native import NULL, floor, host_of, isfinite, isnan
-from habm.kernel.program import Edge, QueueSlot, Send, Tape, Write
+from habm.kernel.operations import apply
+from habm.kernel.program import Edge, Operation, QueueSlot, Send, Tape, Write
 from habm.kernel.queues import dequeue, enqueue, publish, queue_of, tear_up
 from habm.kernel.state import Entity, World
 from habm.kernel.tapes import evaluate
@@ -25,6 +27,8 @@ class Accessor:
     write: Write
     queue: QueueSlot
     send: Send
+    operation: Operation
+    position: int  # of a message's field
     is_whole: bool  # a whole value is given as an int
     fields: Any  # the names of a port's
     convert: Any  # if set: makes the attribute from the entity and the tape's value
@@ -37,9 +41,9 @@ class Stage:
     entity: Entity
     edge: Edge
     event: Any
-    readers: Any
-    writers: Any
-    senders: Any
+    actions: Any  # by edge
+    event_class: Any
+    accessors: dict[int, Any]
 
 
 def present(stage: Stage, ref: float) -> Entity:
@@ -79,11 +83,12 @@ def encode(stage: Stage, value: Any, sort: int, name: Any) -> float:
     return host_of(stage.world.host).encode(value, sort, name)
 
 
-def find_accessor(stage: Stage, tables: Any, role: int, name: Any, request: Any) -> Any:
-    accessor = tables[role].get(name)
+def find_accessor(stage: Stage, use: int, role: int, port: int, name: Any) -> Any:
+    key = (port * codes.SLOTS + role) * (FIELD_OF + 1) + use
+    known: dict[Any, Any] = stage.accessors.get(key) or stage.accessors.setdefault(key, {})
+    accessor = known.get(name)
     if accessor is None:
-        accessor = getattr(host_of(stage.world.host).names, request)(role, name)
-        tables[role][name] = accessor
+        accessor = known[name] = host_of(stage.world.host).names.accessor(use, role, port - 1, name)
     return accessor
 
 
@@ -91,7 +96,7 @@ def read_attribute(live: "Live", name: Any) -> Any:
     stage: Stage = live._stage
     world = stage.world
     entity = present(stage, live._ref)
-    accessor: Accessor = find_accessor(stage, stage.readers, entity.role.number, name, "reader")
+    accessor: Accessor = find_accessor(stage, READ, entity.role.number, 0, name)
     if accessor.queue:
         return queue_view(live, accessor, name, ())
     value = 0.0
@@ -131,12 +136,12 @@ class Live:
         return f"<{host_of(self._stage.world.host).name_of(self._ref)}>"
 
     def __getattribute__(self, name: str) -> Any:
-        if name == "_stage" or name == "_ref" or name.startswith("__"):
+        if name[:1] == "_" and (name == "_stage" or name == "_ref" or name[:2] == "__"):
             return object.__getattribute__(self, name)
         return read_attribute(self, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name == "_stage" or name == "_ref":
+        if name[:1] == "_" and (name == "_stage" or name == "_ref"):
             object.__setattr__(self, name, value)
         else:
             write_attribute(self, name, value)
@@ -147,7 +152,7 @@ def write_attribute(live: Live, name: Any, value: Any) -> Any:
     entity = present(stage, live._ref)
     if entity is not stage.entity:
         raise AttributeError(f"Only its own action can change {live!r}. Send it a message.")
-    accessor: Accessor = find_accessor(stage, stage.writers, entity.role.number, name, "writer")
+    accessor: Accessor = find_accessor(stage, WRITE, entity.role.number, 0, name)
     if accessor.write:
         reset(stage.world, entity, accessor.write, encode(stage, value, accessor.write.sort, name))
         return None
@@ -250,10 +255,11 @@ def stage_of(event: "Occasion") -> Stage:
 def read_field(event: "Occasion", name: Any) -> Any:
     stage: Stage = stage_of(event)
     message = stage.world.acting_on
-    fields = host_of(stage.world.host).names.fields(
-        stage.entity.role.number, message.port.slot if message else -1, name
+    port = message.port.slot + 1 if message else 0
+    accessor: Accessor = find_accessor(stage, FIELD_OF, stage.entity.role.number, port, name)
+    return decode(
+        stage, message.fields[accessor.position] if accessor.position >= 0 else message.sender
     )
-    return decode(stage, message.sender if name == "sender" else message.fields[fields.index(name)])
 
 
 class Occasion:
@@ -273,7 +279,7 @@ class Occasion:
         return decode(self._stage, message.sender) if message else read_field(self, "sender")
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
+        if name[:1] == "_":
             raise AttributeError(name)
         return read_field(self, name)
 
@@ -287,9 +293,7 @@ class Occasion:
         world = stage.world
         if type(port) is not str:
             port = host_of(world.host).names.port_name(stage.entity.ref, port, contents)
-        accessor: Accessor = find_accessor(
-            stage, stage.senders, stage.entity.role.number, port, "sender"
-        )
+        accessor: Accessor = find_accessor(stage, SEND, stage.entity.role.number, 0, port)
         send = accessor.send
         send.label = stage.edge.label
         send.addressed = "to" in contents
@@ -297,24 +301,51 @@ class Occasion:
         values = world.operands.values
         if send.addressed:
             values[send.to] = encode(stage, contents.pop("to"), codes.REF, "to")
+        is_complete = True
         for position in range(send.to):
             name = accessor.fields[position]
             if name in contents:
                 values[position] = encode(stage, contents[name], codes.ANY_VALUE, name)
-        if tuple(contents) != accessor.fields:
+            else:
+                is_complete = False
+        if not is_complete or len(contents) != send.to:
             host_of(world.host).names.check_fields(port, accessor.fields, contents)
         refresh_tallies(world)
         send_out(world, stage.entity, send, values, stage.edge.order)
 
+    def create(self, population: Any, n: Any = 1, /, **values: Any) -> Any:
+        """Add members, and give the last."""
+        stage: Stage = stage_of(self)
+        if values or type(population) is not str or type(n) is not int:
+            return self._create(population, n, values)
+        accessor: Accessor = find_accessor(
+            stage, CREATE_BY, stage.entity.role.number, 0, population
+        )
+        return operate(stage, accessor.operation, [n])
 
-def run_action(stage: Stage, action: Any, event_class: Any, edge: Edge, ref: float) -> Any:
-    event: Occasion = event_class.__new__(event_class)
+
+def operate(stage: Stage, operation: Operation, values: Any) -> Any:
+    """Apply an operation of the acting executive, and give the last member that it made."""
+    world = stage.world
+    reserve(world, world.operands, len(values) + 2)
+    for position in range(len(values)):
+        world.operands.values[position] = values[position]
+    operation.label = stage.edge.label
+    refresh_tallies(world)
+    apply(world, stage.entity, operation, world.operands.values)
+    return decode(stage, operation.last_made)
+
+
+def run_action(stage: Stage, edge: Edge, ref: float) -> Any:
+    if stage.event_class is None:
+        stage.event_class = host_of(stage.world.host).event_class(Occasion)
+    event: Occasion = stage.event_class()
     event._stage = stage
     stage.entity = entity_at(stage.world, ref)
     stage.edge = edge
     stage.event = event
     try:
-        action(live_at(stage, ref), event)
+        stage.actions[edge.number](live_at(stage, ref), event)
     finally:
         stage.event = None
     return None

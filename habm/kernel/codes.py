@@ -52,7 +52,9 @@ SLIDING = 2.0
 # What the kernel asks of Python.
 POLL, RUN_ACTION, CALL_FUNCTION, BUILD_LINKS, IMPLICIT_STEP = range(5)
 
-# Why `advance` returned.
+READ, WRITE, SEND, CREATE_BY, FIELD_OF = range(5)  # what a Python action uses a name for
+
+# Why `run_until` returned.
 REACHED, BUFFERS_FULL, STOPPED, FAILED = range(4)
 
 (

@@ -1,12 +1,10 @@
 """The kernel as Python sees it. Entities are refs here, and records are those of the program."""
 
-from collections import defaultdict
 from typing import Any
 
 from habm.kernel import codes
-from habm.kernel.access import Accessor, Live, Occasion, Stage, decode, live_at, present, run_action
+from habm.kernel.access import Accessor, Live, Stage, live_at, operate, present, run_action
 from habm.kernel.basics import append_path, offset_of, reserve
-from habm.kernel.changes import refresh_tallies
 from habm.kernel.draws import unit
 from habm.kernel.family import entity_at, first_within, next_within, part_of
 from habm.kernel.lives import build, start
@@ -19,13 +17,13 @@ from habm.kernel.native import (
     close_memory,
     from_numpy,
     hold_host,
+    host_of,
     isfinite,
     load,
     new,
     open_memory,
     to_numpy,
 )  # fmt: skip
-from habm.kernel.operations import apply
 from habm.kernel.program import (
     Operation,
     Port,
@@ -107,9 +105,9 @@ class Kernel:
         self.stage = Stage()
         self.stage.world = world
         self.stage.event = None
-        self.stage.readers = defaultdict(dict)
-        self.stage.writers = defaultdict(dict)
-        self.stage.senders = defaultdict(dict)
+        self.stage.event_class = None
+        self.stage.actions = host.functions
+        self.stage.accessors = {}
         world.host = hold_host(host)
         world.start = options.start
         world.resolution = options.resolution
@@ -122,9 +120,6 @@ class Kernel:
         world.values_left = options.max_values
         if options.log:
             world.log = new(self.memory, Buffer)
-
-    def occasion_class(self) -> Any:
-        return Occasion
 
     def __del__(self) -> None:
         if self.memory:
@@ -259,8 +254,12 @@ class Kernel:
     def take(self) -> Any:
         return to_numpy(self.world.exchange.values, self.world.exchange.count)
 
-    def act(self, edge: int, action: Any, event_class: Any, ref: float) -> None:
-        run_action(self.stage, action, event_class, self.world.program.edges[edge], ref)
+    def answer(self, request: int, subject: int, ref: float) -> Any:
+        """The host's answer to the kernel. An action is run from here, which saves a call."""
+        if request != codes.RUN_ACTION:
+            return host_of(self.world.host).serve(request, subject)
+        run_action(self.stage, self.world.program.edges[subject], ref)
+        return 0.0
 
     def accessor(
         self,
@@ -268,6 +267,8 @@ class Kernel:
         write: Any = None,
         queue: Any = None,
         send: Any = None,
+        operation: Any = None,
+        position: int = 0,
         is_whole: Any = False,
         fields: Any = (),
         convert: Any = None,
@@ -277,6 +278,8 @@ class Kernel:
         accessor.write = load(self.memory, self.copies, Write, write)
         accessor.queue = load(self.memory, self.copies, QueueSlot, queue)
         accessor.send = load(self.memory, self.copies, Send, send)
+        accessor.operation = load(self.memory, self.copies, Operation, operation)
+        accessor.position = position
         accessor.is_whole = is_whole
         accessor.fields = fields
         accessor.convert = convert
@@ -293,15 +296,7 @@ class Kernel:
         return self.world.acting_on.port.slot if self.world.acting_on else -1
 
     def operate(self, operation: Any, values: list[Any]) -> Any:
-        """Apply an operation of the acting executive, and give the last member that it made."""
-        world = self.world
-        record = load(self.memory, self.copies, Operation, operation)
-        reserve(world, world.operands, len(values) + 2)
-        for position in range(len(values)):
-            world.operands.values[position] = values[position]
-        refresh_tallies(world)
-        apply(world, self.stage.entity, record, world.operands.values)
-        return decode(self.stage, record.last_made)
+        return operate(self.stage, load(self.memory, self.copies, Operation, operation), values)
 
     def members(self, scope: Any, ref: float) -> list[Any]:
         world = self.world

@@ -9,8 +9,6 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
-from collections import defaultdict
-
 import numpy as np
 
 cdef extern from *:

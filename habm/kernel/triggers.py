@@ -99,7 +99,7 @@ def time_periodic(world: World, entity: Entity, trigger: Trigger) -> None:
     if len(outputs) > 1:
         first = offset_of(world, trigger.tape.registers[outputs[1]])
     if (
-        not period > 2 * codes.INSTANT * max(world.now, world.until)
+        not period > 2 * codes.INSTANT * max(world.now, codes.INSTANT * world.until)
         or not isfinite(period)
         or isnan(first)
     ):

@@ -53,7 +53,7 @@ class Costs:
 
     def shortcuts(self) -> Iterator[Finding]:
         for trigger in (t for role in self.layout.roles for t in role.record.triggers):
-            tally = trigger.channel or getattr(trigger, "ladder", None)
+            tally = trigger.channel or trigger.ladder
             if not tally:
                 continue
             if trigger.channel:

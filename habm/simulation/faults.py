@@ -24,8 +24,8 @@ _PROBLEMS = {
         "{element} has a negative hazard. Write maximum(hazard, 0) if that means none"
     ),
     codes.BAD_PERIOD: (
-        "{element} needs a period that is finite, and longer than an instant (1e-12 of the time "
-        "since the start) up to the horizon"
+        "{element} needs a period that is finite, and longer than both 2e-12 of the time since "
+        "the start and 2e-24 of the whole run"
     ),
     codes.BLOW_UP: (
         "{element} blows up: it or its rate grows without bound. Look for a division by zero, or "

@@ -40,11 +40,10 @@ class Host:
         self.action_graph: Any = None
         self.rng: np.random.Generator | None = None
         self.kernel = kernel_class()(lowered.program, self, options)
+        self.answer = self.kernel.answer
 
-    def answer(self, request: int, subject: int, ref: float) -> float:
-        if request == codes.RUN_ACTION:
-            self.kernel.act(subject, self.functions[subject], self.event_class, ref)
-        elif request == codes.CALL_FUNCTION:
+    def serve(self, request: int, subject: int) -> float:
+        if request == codes.CALL_FUNCTION:
             return self.call_function(subject)
         elif request == codes.BUILD_LINKS:
             self.build_links(subject)
@@ -63,9 +62,8 @@ class Host:
     def names(self) -> Names:
         return Names(self)
 
-    @functools.cached_property
-    def event_class(self) -> type:
-        return type("Event", (Event, self.kernel.occasion_class()), {"_host": self})
+    def event_class(self, occasion: type) -> type:
+        return type("Event", (Event, occasion), {"_host": self})
 
     def encode(self, value: Any, sort: int, name: str) -> float:
         """A Python value as the kernel's number. ``sort`` is what the variable or field takes."""

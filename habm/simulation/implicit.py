@@ -55,7 +55,8 @@ class _Problem:
         self, kernel: Kernel, stocks: Array, is_opaque: bool, rtol: float, atol: float
     ) -> None:
         self.kernel, self.stocks, self.is_opaque = kernel, stocks, is_opaque
-        self.rtol, self.tolerance = rtol, atol + rtol * abs(stocks)
+        self.rtol = rtol
+        self.tolerance: Any = atol + rtol * abs(stocks)
         self.jacobian = self.differentiate()
 
     def rates(self, t: float, rises: Array) -> Any:

@@ -14,6 +14,7 @@ from habm.formalism.declarations import Declaration
 from habm.formalism.errors import here, suggestion
 from habm.formalism.naming import settable
 from habm.kernel import codes
+from habm.kernel.codes import CREATE_BY, FIELD_OF, READ, SEND, WRITE
 from habm.lowering.layout import Role
 from habm.lowering.setups import sort_of
 
@@ -29,7 +30,23 @@ class Names:
 
     def __init__(self, host: Host) -> None:
         self.host, self.roles = host, host.lowered.layout.roles
-        self.port_fields: dict[tuple[int, int], tuple[str, ...]] = {}
+
+    def accessor(self, use: int, role: int, port: int, name: str) -> Accessor:
+        if use == FIELD_OF:
+            fields = self.fields(role, port, name)
+            return self.host.kernel.accessor(
+                position=-1 if name == "sender" else fields.index(name)
+            )
+        return {READ: self.reader, WRITE: self.writer, SEND: self.sender, CREATE_BY: self.creator}[
+            use
+        ](role, name)
+
+    def creator(self, number: int, name: str) -> Accessor:
+        role = self.roles[number]
+        _require(role, name, role.populations, "population")
+        return self.host.kernel.accessor(
+            operation=self.host.actions.operation(role, "create", name, (), 0)
+        )
 
     def reader(self, number: int, name: str) -> Accessor:
         host, role = self.host, self.roles[number]
@@ -86,11 +103,9 @@ class Names:
         """Those of the message at hand, which is -1 if there is none."""
         if slot < 0:
             raise AttributeError(f"The event has no '{wanted}'. No message took this edge.")
-        if (role, slot) not in self.port_fields:
-            port = self.roles[role].kind.find(list(self.roles[role].ports)[slot])
-            assert isinstance(port, spec.Port)
-            self.port_fields[role, slot] = port.fields
-        fields = self.port_fields[role, slot]
+        port = self.roles[role].kind.find(list(self.roles[role].ports)[slot])
+        assert isinstance(port, spec.Port)
+        fields = port.fields
         if wanted not in fields and wanted != "sender":
             advice = suggestion(wanted, (*fields, "sender"))
             raise AttributeError(f"The event has no '{wanted}'. {advice}")
@@ -157,7 +172,7 @@ class Event:
     """The occasion of a Python action. The fields of its message, if any, are attributes too.
 
     A port, population or links may be given as ``self.name``, ``Kind.name`` or ``"name"``.
-    The kernel's `Occasion` adds ``time``, ``sender`` and ``send``.
+    The kernel's `Occasion` adds ``time``, ``sender``, ``send`` and ``create``.
     """
 
     _host: Host
@@ -191,12 +206,11 @@ class Event:
         refs = [host.encode(entity, codes.REF, kind) for entity in entities]
         host.kernel.operate(host.actions.operation(role, kind, subject, (), label), refs)
 
-    def create(self, population: Any, n: int = 1, /, **values: Any) -> Live | None:
-        """Add members, and give the last."""
+    def _create(self, population: Any, n: int, values: Mapping[str, Any]) -> Live | None:
         host, (ref, role, label) = self._host, self._place()
-        name = population if type(population) is str else _name_of(ref, population)
+        name = _name_of(ref, population)
         kind = role.populations[_require(role, name, role.populations, "population")]
-        paths, numbers = [], [n if type(n) is int else host.encode(n, codes.NUMBER, "n")]
+        paths, numbers = [], [host.encode(n, codes.NUMBER, "n")]
         for keyword, value in values.items():
             paths.append(settable(kind, keyword, here()))
             element = kind.find(paths[-1])

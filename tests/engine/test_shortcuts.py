@@ -89,7 +89,7 @@ IS_IN_USE = {
     "channels": lambda program: any(trigger.channel for trigger in triggers(program)),
     "lines": lambda program: any(trigger.line for trigger in triggers(program)),
     "short series": lambda program: program.shortens_series,
-    "ladders": lambda program: any(getattr(t, "ladder", None) for t in triggers(program)),
+    "ladders": lambda program: any(t.ladder for t in triggers(program)),
 }
 
 
@@ -101,8 +101,6 @@ def uses(model, shortcut):
 @pytest.fixture
 def with_and_without(monkeypatch):
     def both(shortcut, model, experiment):
-        if shortcut not in lowering.SHORTCUTS:
-            pytest.skip("the engine has no such shortcut")
         assert uses(model, shortcut)
         fast = experiment()
         monkeypatch.setattr(lowering, "SHORTCUTS", lowering.SHORTCUTS - {shortcut})
