@@ -2,7 +2,7 @@
 
 from habm.kernel.codes import BECOMES, UNDEFINED
 from habm.kernel.heap import hand_place, place, release_entry, take_entry, withdraw
-from habm.kernel.native import INFINITY, NULL, inline, isnan
+from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.state import RUNNING, Entity, Entry, World
 
@@ -35,6 +35,8 @@ def leave_line(world: World, alarm: Entry) -> None:
         alarm.previous.next = following
     elif following:
         hand_place(alarm, following, following.time)
+        prefetch(following.next)
+        prefetch(following.entity)
     alarm.line = 0
 
 
@@ -44,6 +46,7 @@ def alarm_of(world: World, entity: Entity, trigger: Trigger) -> Entry:
     if not alarm:
         alarm = take_entry(world)
         alarm.entity = entity
+        alarm.cells = entity.cells
         alarm.trigger = trigger
         entity.alarms[trigger.slot] = alarm
     leave_line(world, alarm)

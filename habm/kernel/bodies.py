@@ -72,6 +72,8 @@ def cast(world: World, home: Entity, scope: Scope) -> None:
             island.entry.island = island
             home.islands[slot] = island
     for slot in range(len(home.islands)):
+        home.islands[slot].entry.entity = home
+        home.islands[slot].entry.cells = home.cells
         home.islands[slot].shape = scope.shapes[slot] if slot < len(scope.shapes) else NULL
 
 
@@ -84,6 +86,7 @@ def wipe(world: World, home: Entity, first_cell: int) -> None:
     for shape in scope.shapes:
         island = home.islands[shape.slot]
         island.system = shape.systems[0]
+        island.has_pairs = False
         island.origin = world.now
         island.origin_fine = world.fine
         island.step = island.pace = island.taylor_step = INFINITY

@@ -1,6 +1,6 @@
 """Finds the first crossing of any threshold within a step."""
 
-from habm.kernel.codes import INSTANT, LEFT_WAS, MARK, RIGHT_WAS, SIDE, SLIDING
+from habm.kernel.codes import INSTANT, MARK, RIGHT_WAS, SIDE, SLIDING
 from habm.kernel.layers import cells_in_lane, is_live, scale_of
 from habm.kernel.native import INFINITY, inline, isfinite
 from habm.kernel.polynomials import NOISE, first_root, raised, size_at, slope_at
@@ -101,13 +101,16 @@ def mark_thresholds(world: World, system: System, step: float) -> None:
         lanes = layer.lanes
         for lane in range(lanes):
             cells = cells_in_lane(world, layer, lane)
-            side = cells[threshold.cell + SIDE]
+            side = (
+                cells[threshold.cell + SIDE]
+                if threshold.can_jump
+                else work[threshold.side * lanes + lane]
+            )
             mark = 0.0
             if work[(threshold.side + 2) * lanes + lane] <= same_instant < INFINITY:
                 mark = SLACK * work[(threshold.side + 1) * lanes + lane] + 1e3 * world.atol
                 if threshold.snaps:  # the stock is put on its level, so no pair need be kept
                     cells[threshold.cell + RIGHT_WAS] = work[threshold.right * lanes + lane]
-                    cells[threshold.cell + LEFT_WAS] = cells[threshold.cell + RIGHT_WAS]
             elif side == SLIDING:
                 mark = -SLACK * (1 + scale_of(world, threshold, lane))
             elif side == 0 and not threshold.is_plain:

@@ -1,4 +1,4 @@
-"""A binary heap whose entries know their place, so that each can be moved or taken out."""
+"""A heap, four children to a node, whose entries know their place and so can be moved."""
 
 from habm.kernel.native import NULL, grown, inline, new
 from habm.kernel.state import Entry, Heap, World
@@ -51,29 +51,27 @@ def settle_entry(heap: Heap, entry: Entry, key: float, hole: int) -> None:
     entries = heap.entries
     start = hole
     while hole > 0:
-        parent = (hole - 1) >> 1
+        parent = (hole - 1) >> 2
         if not goes_before(heap, key, entry, keys[parent], entries[parent]):
             break
         keys[hole] = keys[parent]
         entries[hole] = entries[parent]
         entries[hole].position = hole
         hole = parent
-    if hole == start:
-        count = heap.count
-        child = 2 * hole + 1
-        while child < count:
-            if child + 1 < count:
-                if keys[child + 1] == keys[child]:
-                    child += heap.breaks_ties and wins_tie(entries[child + 1], entries[child])
-                else:
-                    child += keys[child + 1] < keys[child]
-            if not goes_before(heap, keys[child], entries[child], key, entry):
-                break
-            keys[hole] = keys[child]
-            entries[hole] = entries[child]
-            entries[hole].position = hole
-            hole = child
-            child = 2 * hole + 1
+    while hole >= start and 4 * hole + 1 < heap.count:
+        first = 4 * hole + 1
+        child = first
+        for other in range(first + 1, min(first + 4, heap.count)):
+            if heap.breaks_ties and keys[other] == keys[child]:
+                child = other if wins_tie(entries[other], entries[child]) else child
+            else:
+                child = other if keys[other] < keys[child] else child
+        if not goes_before(heap, keys[child], entries[child], key, entry):
+            break
+        keys[hole] = keys[child]
+        entries[hole] = entries[child]
+        entries[hole].position = hole
+        hole = child
     keys[hole] = key
     entries[hole] = entry
     entry.position = hole
@@ -108,4 +106,8 @@ def place(world: World, heap: Heap, entry: Entry, key: float) -> None:
         entry.heap = heap
         entry.position = heap.count
         heap.count += 1
+        if heap.count == 1:
+            heap.keys[0] = key
+            heap.entries[0] = entry
+            return
     settle_entry(heap, entry, key, entry.position)

@@ -65,6 +65,7 @@ def arrive(world: World, island: Island) -> None:
     """The island's step ends in this instant."""
     advance(world, island, island.step)
     island.has_arrived = True
+    island.has_pairs = island.is_on_surface
     bind(world, island)
     entities = 0
     is_root = False
@@ -75,6 +76,7 @@ def arrive(world: World, island: Island) -> None:
             cells = cells_in_lane(world, threshold.layer, lane)
             if cells[threshold.cell + codes.MARK] > 0:
                 is_root = True
+                island.has_pairs = island.has_pairs or not threshold.snaps
                 if threshold.snaps:
                     cells[threshold.snaps.cell] = cells[threshold.cell + codes.RIGHT_WAS]
                 if threshold.rings:
@@ -122,7 +124,7 @@ def bring_to_present(world: World, island: Island, effect: int) -> None:
     if not island.is_listed:
         island.is_listed = True
         enlist(world, world.unplanned, island)
-    if not island.is_unwatched and island.shape.is_eager:
+    if not island.is_unwatched and (island.shape.is_eager or island.has_pairs):
         island.is_unwatched = True
         enlist(world, world.unwatched, island)
     for reader in island.shape.readers:
@@ -172,7 +174,7 @@ def probe(world: World, island: Island, limit: float) -> None:
     world.trusts_roots = island.has_arrived
     world.trusts_surfaces = island.has_arrived
     island.system = system
-    island.has_arrived = False
+    island.has_arrived = island.has_pairs = False
     world.is_jolted = island.is_changed
     island.is_changed = False
     island.trouble = 0
@@ -202,7 +204,7 @@ def probe(world: World, island: Island, limit: float) -> None:
 def watch(world: World, island: Island) -> None:
     """Bring the island's guards up to date."""
     island.is_unwatched = False
-    if island.home.life >= BUILT and current_system(island).is_eager:
+    if island.home.life >= BUILT and (current_system(island).is_eager or island.has_pairs):
         probe(world, island, upstream_limit(world, island))
         report_conditions(world, island)
 

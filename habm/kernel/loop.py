@@ -8,7 +8,7 @@ from habm.kernel.family import entity_at, focus, part_of, tidy
 from habm.kernel.heap import place, release_entry, withdraw
 from habm.kernel.islands import arrive, enlist, holds, plan_all, touch
 from habm.kernel.messages import JOINING, reach, release_message
-from habm.kernel.native import INFINITY, NULL, inline, isnan
+from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.recording import record_jump, take_samples
 from habm.kernel.state import RUNNING, Entity, Entry, Message, World
@@ -66,6 +66,8 @@ def collect_due(world: World) -> None:
         else:
             leave_line(world, entry)
             make_due(world, entry)
+    if future.count:
+        prefetch(future.entries[0])
     if arrived.count:
         for position in range(arrived.count):
             touch(world, arrived.items[position], 0)
@@ -91,6 +93,8 @@ def finish_instant(world: World) -> None:
         elif entry:
             take_turn(world, entry)
         else:
+            if world.future.count > 64:
+                expect(world.future.entries[0])
             plan_all(world, True)
             if not has_more_to_come(world) and not agenda.count:
                 world.is_open = False
@@ -98,6 +102,14 @@ def finish_instant(world: World) -> None:
                     record_jump(world)
                 return
             collect_due(world)
+
+
+@inline
+def expect(entry: Entry) -> None:
+    """In a large population, whoever is next is not in the cache."""
+    prefetch(entry.entity)
+    prefetch(entry.island)
+    prefetch(entry.cells)
 
 
 @inline

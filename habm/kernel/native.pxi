@@ -16,6 +16,9 @@ cdef extern from *:
     #if defined(__GNUC__)
     #undef CYTHON_INLINE
     #define CYTHON_INLINE inline __attribute__((always_inline))
+    #define prefetch(p) (__builtin_prefetch(p), __builtin_prefetch((char*)(p) + 64))
+    #else
+    #define prefetch(p)
     #endif
     #if defined(__linux__)
     #include <sys/mman.h>
@@ -29,6 +32,7 @@ cdef extern from *:
     }
     """
     void ask_for_huge_pages(char* start, size_t size) nogil
+    void prefetch(void* record) nogil
     void Py_FatalError(const char* message) nogil
 
 ctypedef int32_t Small

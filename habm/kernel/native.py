@@ -86,6 +86,10 @@ def load(memory: Memory, copies: dict[int, Any], record: type[T], original: T) -
     return result
 
 
+def prefetch(record: object) -> None:
+    """Have the processor fetch a record that will soon be needed. It may be NULL."""
+
+
 def to_numpy(values: list[float], length: int) -> npt.NDArray[np.float64]:
     return np.array(values[:length], dtype=float)
 

@@ -162,8 +162,14 @@ def power_term(
         return 0.0
     rise = (work[op.b * lanes + lane] + 1) * per_k
     total = 0.0
-    for j in range(k - 1, 0, -1):  # the newest terms come last
+    other = 0.0
+    for j in range((k - 1) >> 1, 0, -1):  # from the middle outwards: the newest terms come last
         total += (rise * j - 1) * work[base + j * lanes] * work[out + (k - j) * lanes]
+        other += (rise * (k - j) - 1) * work[base + (k - j) * lanes] * work[out + j * lanes]
+    if not k & 1:
+        middle = (k >> 1) * lanes
+        total += (rise * (k >> 1) - 1) * work[base + middle] * work[out + middle]
+    total += other
     inverse = 1 / work[base]
     return total * inverse + (rise * k - 1) * work[out] * inverse * work[base + k * lanes]
 

@@ -75,6 +75,9 @@ def join_crossings(world: World, system: System) -> bool:
                     error = max(error, abs(left - right) / slope)
                 elif is_joining:
                     tie(world, left, right)
+                    if threshold.snaps:
+                        cells_in_lane(world, threshold.layer, lane)[threshold.snaps.cell] = right
+                        work[threshold.snaps.row * lanes + lane] = right
                     is_joined = True
     system.order = 0 if system.has_weights or is_joined else system.order
     return is_joined

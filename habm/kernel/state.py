@@ -76,6 +76,7 @@ class Entry:
     time: float = 0.0
     fine: float = 0.0  # what rounding took from `time`
     entity: Entity = NULL
+    cells: list[float] = EMPTY  # its entity's or island's, only so that they can be fetched early
     trigger: Trigger = NULL
     choice: Choice = NULL  # the edge whose turn it awaits
     island: Island = NULL
@@ -141,6 +142,7 @@ class Island:
     is_listed: bool = False  # among those to plan at the end of the instant
     is_unwatched: bool = False  # among those whose conditions need a new look
     has_arrived: bool = False  # at the end of its step, so marked thresholds are met exactly
+    has_pairs: bool = False  # and their values must be noted before any transition
     is_on_surface: bool = False  # some gap is zero all along the step
     is_implicit: bool = False
     last_root: float = 0.0  # when it last met a threshold,

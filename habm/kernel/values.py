@@ -22,6 +22,20 @@ def compute_values(world: World, ops: list[SeriesOp], reading: int) -> None:
         lanes = op.layer.lanes
         if op.code == codes.SUM or op.code == codes.SPREAD or op.code == codes.LEAST:
             cross_layers(world, op, 0)
+        elif op.code == codes.GAP and op.threshold.snaps:  # put on its level, so it needs no memory
+            for lane in range(lanes):
+                left = work[op.a * lanes + lane]
+                right = work[op.b * lanes + lane]
+                is_level = abs(left - right) <= codes.ROUNDING * min(abs(left), abs(right))
+                work[op.out * lanes + lane] = (
+                    0.0 if is_level and reading != FROZEN else left - right
+                )
+        elif op.code == codes.SIGN and not op.threshold.can_jump:
+            for lane in range(lanes):
+                gap = work[op.a * lanes + lane]
+                work[op.out * lanes + lane] = (
+                    sign_of(gap) if gap else special_value(world, op, work, lanes, lane)
+                )
         elif op.code > codes.SELECT:
             for lane in range(lanes):
                 work[op.out * lanes + lane] = special_value(world, op, work, lanes, lane)
@@ -33,6 +47,10 @@ def compute_values(world: World, ops: list[SeriesOp], reading: int) -> None:
             compute_lanes(codes.SUBTRACT, op, work, lanes)
         elif op.code == codes.MULTIPLY:
             compute_lanes(codes.MULTIPLY, op, work, lanes)
+        elif op.code == codes.AT_MOST:
+            compute_lanes(codes.AT_MOST, op, work, lanes)
+        elif op.code == codes.NEGATE:
+            compute_lanes(codes.NEGATE, op, work, lanes)
         else:
             compute_lanes(op.code, op, work, lanes)
 
