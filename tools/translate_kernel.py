@@ -14,6 +14,8 @@ Names are shared by all files, so each function has a name of its own in the ker
 """
 
 import ast
+import copy
+import functools
 import graphlib
 import sys
 import zlib
@@ -23,6 +25,7 @@ Constants = dict[str, dict[str, object]]  # by module and name
 
 SCALARS = {"int": "int64_t", "float": "double", "bool": "bint", "None": "void"}
 NATIVE = {"str": "str", "Small": "Small", "Host": "Host", "Memory": "Memory*"}
+ONE_LANE = {"lanes": 1, "is_inner": False}  # the fields of a layer, where an island has no other
 BUILTINS = {"int": "as_int", "float": "as_float", "abs": "fabs"}
 EXTENSION_TYPES: set[str] = set()  # filled in before anything is translated
 DIRECTIVES = (
@@ -148,7 +151,7 @@ def function(
         header = [*(f"@{ast.unparse(d)}" for d in node.decorator_list), f"def {signature}:"]
     else:
         failure = "" if result == "object" or result in EXTENSION_TYPES else " except *"
-        inline = "inline " if node.decorator_list else ""
+        inline = "inline " if has_decorator(node, "inline") else ""
         header = [f"cdef {inline}{result} {signature}{' noexcept nogil' if is_c else failure}:"]
     body = Body(constants, module, is_c)
     code = ast.Module(node.body[1:] if ast.get_docstring(node) else node.body, [])
@@ -156,6 +159,57 @@ def function(
     declared = [f"cdef {kind} {name}" for name, kind in body.declarations.items()]
     lines = [*header, *("    " + line for line in [*declared, *statements]), ""]
     return ["    " * is_method + line for line in lines]
+
+
+def has_decorator(node: ast.FunctionDef, name: str) -> bool:
+    return name in map(ast.unparse, node.decorator_list)
+
+
+class OneLane(ast.NodeTransformer):
+    """Rewrites a function for an island with one lane, so that its loops over lanes vanish."""
+
+    def __init__(self, twinned: set[str]) -> None:
+        self.twinned = twinned
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        is_known = node.attr in ONE_LANE and isinstance(node.ctx, ast.Load)
+        return ast.Constant(ONE_LANE[node.attr]) if is_known else self.generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return ast.Name(f"{node.id}_alone") if node.id in self.twinned else node
+
+
+def add_twins(trees: dict[str, ast.Module]) -> None:
+    """Give a twin to each function below a `per_island` one that depends on the lanes."""
+    homes = {n.name: t for t in trees.values() for n in t.body if isinstance(n, ast.FunctionDef)}
+    nodes = {n.name: n for t in trees.values() for n in t.body if isinstance(n, ast.FunctionDef)}
+
+    @functools.cache
+    def calls(name: str) -> set[str]:
+        called = [n.func for n in ast.walk(nodes[name]) if isinstance(n, ast.Call)]
+        return {ast.unparse(function) for function in called} & set(nodes)
+
+    def below(names: set[str]) -> set[str]:
+        more = names.union(*map(calls, names))
+        return names if more == names else below(more)
+
+    direct = {
+        name
+        for name, node in nodes.items()
+        if any(isinstance(n, ast.Attribute) and n.attr in ONE_LANE for n in ast.walk(node))
+    }
+    entries = {name for name, node in nodes.items() if has_decorator(node, "per_island")}
+    twinned = {name for name in below(entries) if below({name}) & direct}
+    for name in sorted(twinned):
+        twin = OneLane(twinned).visit(copy.deepcopy(nodes[name]))
+        twin.name = f"{name}_alone"
+        homes[name].body.append(twin)
+    for name in entries:
+        node = nodes[name]
+        call = f"{name}_alone({', '.join(parameter.arg for parameter in node.args.args)})"
+        leave = f"{call}; return" if c_type(node.returns) == "void" else f"return {call}"
+        shortcut = ast.parse(f"if len(island.system.layers) == 1: {leave}").body
+        node.body[1 if ast.get_docstring(node) else 0 : 0] = shortcut
 
 
 def is_extension_type(node: ast.ClassDef) -> bool:
@@ -233,8 +287,8 @@ def loaders(records: list[ast.ClassDef]) -> list[str]:
         ]
         fill.append(f"        {'elif' if number else 'if'} kind == {number}:")
         for field, kind in fields_of(record).items():
-            copy = copy_into(f"(<{name}*>address).{field}", f"source.{field}", kind)
-            fill += [" " * 12 + line for line in copy]
+            statements = copy_into(f"(<{name}*>address).{field}", f"source.{field}", kind)
+            fill += [" " * 12 + line for line in statements]
     return [*lines, *fill, "    return 0"]
 
 
@@ -272,6 +326,7 @@ def translate(folder: Path) -> str:
         if name.endswith(".py") and name not in ("__init__.py", "native.py")
     }
     constants = read_constants(trees)
+    add_twins(trees)
     records: dict[str, list[ast.ClassDef]] = {module: [] for module in trees}
     code: list[str] = []
     classes = [n for tree in trees.values() for n in tree.body if isinstance(n, ast.ClassDef)]

@@ -35,7 +35,7 @@ def first_fence(world: World, system: System, order: int, end: float) -> float:
     for i in range(slide.count):
         weight = slide.thresholds[i].weight
         for bound in range(2):  # the weight stays above 0, and below 1
-            load_poly(world, weight.layer, weight.row, slide.lanes[i], order, 1.0 - 2 * bound)
+            load_poly(world, weight.layer, weight.row, slide.lane_of[i], order, 1.0 - 2 * bound)
             world.poly[0] += bound + 2 * WEIGHT_SLACK
             end = time_below_zero(world, order, end)
     return end

@@ -62,9 +62,9 @@ def new_world(memory: Memory, program: Program) -> World:
     world.mail = array(memory, Mailbox, program.orders)
     for order in range(program.orders):
         world.mail[order] = new(memory, Mailbox)
-    world.lanes = array(memory, Lanes, program.most_layers)
+    world.tenants = array(memory, Lanes, program.most_layers)
     for layer in range(program.most_layers):
-        world.lanes[layer] = new(memory, Lanes)
+        world.tenants[layer] = new(memory, Lanes)
     world.lines = array(memory, Entry, program.lines + 1)
     world.pools = array(memory, Entity, program.pools)
     world.homes = array(memory, Entity, len(program.scopes))

@@ -10,7 +10,7 @@ from habm.kernel.basics import account, fail
 from habm.kernel.family import enclosing, first_within, focus, next_within, part_of
 from habm.kernel.heap import place, withdraw
 from habm.kernel.layers import bind, cells_in_lane, home_in_lane, load_constants, load_values
-from habm.kernel.native import INFINITY, grown, inline
+from habm.kernel.native import INFINITY, grown, inline, per_island
 from habm.kernel.polynomials import shift, value_at
 from habm.kernel.program import Reader, Shape, System, Tape
 from habm.kernel.sides import find_sides, note_trouble
@@ -43,6 +43,7 @@ def upstream_of(island: Island, shape: Shape) -> Island:
     return enclosing(island.home, shape.scope).islands[shape.slot]
 
 
+@per_island
 def advance(world: World, island: Island, t: float) -> None:
     """Move the island's states t along their curves, and its origin to the present."""
     island.origin = world.now
@@ -61,6 +62,7 @@ def advance(world: World, island: Island, t: float) -> None:
     island.span = island.span - t if island.span - t > codes.INSTANT * world.now else 0.0
 
 
+@per_island
 def arrive(world: World, island: Island) -> None:
     """The island's step ends in this instant."""
     advance(world, island, island.step)
@@ -166,6 +168,7 @@ def upstream_limit(world: World, island: Island) -> float:
     return limit
 
 
+@per_island
 def probe(world: World, island: Island, limit: float) -> None:
     system = current_system(island)
     if system is not island.system and island.is_on_surface:
@@ -209,6 +212,7 @@ def watch(world: World, island: Island) -> None:
         report_conditions(world, island)
 
 
+@per_island
 def report_conditions(world: World, island: Island) -> None:
     for condition in island.system.watches:
         layer = condition.layer

@@ -12,7 +12,7 @@ from habm.kernel.tapes import age_of, evaluate, island_in_focus
 
 @inline
 def home_in_lane(world: World, layer: Layer, lane: int) -> Entity:
-    return world.lanes[layer.number].homes[lane] if layer.outer else world.island.home
+    return world.tenants[layer.number].homes[lane] if layer.is_inner else world.island.home
 
 
 @inline
@@ -32,7 +32,7 @@ def bind(world: World, island: Island) -> None:
 
 
 def bind_layer(world: World, layer: Layer) -> None:
-    lanes = world.lanes[layer.number]
+    lanes = world.tenants[layer.number]
     count = 0
     for outer_lane in range(layer.outer.lanes):
         outer = home_in_lane(world, layer.outer, outer_lane)
@@ -65,7 +65,7 @@ def load_constants(world: World, island: Island) -> None:
         tape = layer.constants
         lanes = layer.lanes
         for lane in range(lanes):
-            if layer.outer:
+            if layer.is_inner:
                 focus(world, home_in_lane(world, layer, lane))
             evaluate(world, tape)
             for k in range(len(tape.outputs)):

@@ -24,7 +24,9 @@ from habm.kernel.queues import empty_queue, enqueue, leave_all_queues, publish, 
 from habm.kernel.state import BUILT, HALTED, RUNNING, Entity, World
 from habm.kernel.tapes import evaluate
 from habm.kernel.trees import no_share
-from habm.kernel.triggers import arm
+from habm.kernel.triggers import arm, refresh_triggers
+
+MOST_STALE = 1000  # triggers left to evaluate while a population starts, or they would fill memory
 
 
 def build(
@@ -213,6 +215,8 @@ def start_triggers(world: World, home: Entity) -> None:
             following = next_within(world, home, member)
             start_triggers(world, member)
             member = following
+            if world.stale_triggers.count > MOST_STALE:
+                refresh_triggers(world)
     account(world, 2)
     for role in scope.roles:
         if home.life == RUNNING and role.final[part_of(home, role.part).mode]:

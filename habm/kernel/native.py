@@ -29,6 +29,11 @@ def inline(function: T) -> T:
     return function
 
 
+def per_island(function: T) -> T:
+    """Compile this, and what it calls, a second time for an `island` that has just one lane."""
+    return function
+
+
 class Memory:
     """All that one simulation allocates. In C it is released as a whole."""
 

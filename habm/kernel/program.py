@@ -297,6 +297,7 @@ class Layer:
     number: int = 0
     scope: Scope = NULL
     outer: Layer = NULL  # none for the island's own scope, which has one lane
+    is_inner: bool = False  # it has an outer one
     size: int = 0  # rows' orders in all
     constants: Tape = NULL  # computes the discrete inputs,
     constant_rows: list[int] = EMPTY  # which go to these rows

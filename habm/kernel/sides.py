@@ -147,7 +147,7 @@ def release_unheld(world: World) -> bool:
         fastest = i if abs(gap_term(world, i, 1)) > abs(gap_term(world, fastest, 1)) else fastest
     rate = gap_term(world, fastest, 1)
     threshold = slide.thresholds[fastest]
-    cells_in_lane(world, threshold.layer, slide.lanes[fastest])[threshold.cell + SIDE] = sign_of(
+    cells_in_lane(world, threshold.layer, slide.lane_of[fastest])[threshold.cell + SIDE] = sign_of(
         rate
     )
     return abs(rate) > 0
@@ -161,7 +161,7 @@ def release_weights(world: World) -> bool:
         weight = weight_of(world, i, 0)
         if abs(weight - 0.5) > 0.5 + WEIGHT_SLACK:
             threshold = slide.thresholds[i]
-            cells = cells_in_lane(world, threshold.layer, slide.lanes[i])
+            cells = cells_in_lane(world, threshold.layer, slide.lane_of[i])
             cells[threshold.cell + SIDE] = sign_of(weight)
             is_released = True
     return is_released
@@ -181,7 +181,7 @@ def follow_motion(world: World, system: System) -> bool:
                     continue
                 if is_settled(world, threshold):
                     continue
-                if system.order == 0:
+                if system.order < 2:
                     expand(world, system, min(2, max(top, 1)))
                 heading = heading_of(world, system, threshold, lane, system.order >= top)
                 if isnan(heading):

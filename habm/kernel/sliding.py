@@ -33,35 +33,35 @@ def gather_sliding(world: World, system: System) -> None:
 
 def add_sliding(world: World, threshold: Threshold, lane: int) -> None:
     slide = world.slide
-    if slide.count == len(slide.lanes):
+    if slide.count == len(slide.lane_of):
         room = slide.count + slide.count // 4 + 4
         slide.thresholds = grown(world.memory, Threshold, slide.thresholds, room)
-        slide.lanes = grown(world.memory, int, slide.lanes, room)
+        slide.lane_of = grown(world.memory, int, slide.lane_of, room)
         slide.is_twin = grown(world.memory, int, slide.is_twin, room)
         slide.rates = grown(world.memory, float, slide.rates, room)
         slide.slopes = grown(world.memory, float, slide.slopes, room * room)
         slide.matrix = grown(world.memory, float, slide.matrix, room * room)
     slide.thresholds[slide.count] = threshold
-    slide.lanes[slide.count] = lane
+    slide.lane_of[slide.count] = lane
     slide.count += 1
 
 
 def weight_of(world: World, i: int, k: int) -> float:
     threshold = world.slide.thresholds[i]
     layer = threshold.layer
-    return layer.work[(threshold.weight.row + k) * layer.lanes + world.slide.lanes[i]]
+    return layer.work[(threshold.weight.row + k) * layer.lanes + world.slide.lane_of[i]]
 
 
 def set_weight(world: World, i: int, k: int, value: float) -> None:
     threshold = world.slide.thresholds[i]
     layer = threshold.layer
-    layer.work[(threshold.weight.row + k) * layer.lanes + world.slide.lanes[i]] = value
+    layer.work[(threshold.weight.row + k) * layer.lanes + world.slide.lane_of[i]] = value
 
 
 def gap_term(world: World, i: int, k: int) -> float:
     threshold = world.slide.thresholds[i]
     layer = threshold.layer
-    return layer.work[(threshold.series + k) * layer.lanes + world.slide.lanes[i]]
+    return layer.work[(threshold.series + k) * layer.lanes + world.slide.lane_of[i]]
 
 
 def compute_first_order(world: World, system: System) -> None:
@@ -175,7 +175,7 @@ def hold_to_surfaces(world: World, k: int) -> None:
     for i in range(slide.count):
         state = slide.thresholds[i].snaps
         if state:
-            state.layer.work[(state.row + k) * state.layer.lanes + slide.lanes[i]] = 0.0
+            state.layer.work[(state.row + k) * state.layer.lanes + slide.lane_of[i]] = 0.0
 
 
 def expand(world: World, system: System, order: int) -> None:

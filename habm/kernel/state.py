@@ -187,7 +187,7 @@ class Slide:
     """The thresholds along which an island slides, and the equations for their weights."""
 
     thresholds: list[Threshold] = EMPTY
-    lanes: list[int] = EMPTY
+    lane_of: list[int] = EMPTY
     count: int = 0
     slopes: list[float] = EMPTY  # by row: how each gap's rate changes with each weight
     matrix: list[float] = EMPTY  # scratch for elimination
@@ -265,8 +265,8 @@ class World:
 
     # The island at hand.
     island: Island = NULL
-    lanes: list[Lanes] = EMPTY  # by layer
-    in_lanes: Island = NULL  # whose members `lanes` holds, until any member comes or goes
+    tenants: list[Lanes] = EMPTY  # by layer
+    in_lanes: Island = NULL  # whose members `tenants` holds, until any member comes or goes
     probes: int = 0
     reading: int = 0  # how thresholds find their sides
     trusts_roots: bool = False  # thresholds marked for a root are met exactly,

@@ -17,7 +17,7 @@ from habm.kernel.layers import (
     scale_of,
     store_curves,
 )
-from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan, power
+from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan, per_island, power
 from habm.kernel.polynomials import raised, slope_at, value_at
 from habm.kernel.program import State, System
 from habm.kernel.series import SATURATED
@@ -260,6 +260,7 @@ def keep_gaps(system: System) -> None:
             work[(threshold.side + 3) * lanes + lane] = work[threshold.gap * lanes + lane]
 
 
+@per_island
 def plan_step(world: World, island: Island, limit: float) -> float:
     """Store the island's curves, and give the time to its next crossing or the end of its step."""
     system = island.system

@@ -157,8 +157,8 @@ def time_hazard(world: World, entity: Entity, trigger: Trigger) -> None:
         fail_unless_mended(world, entity, trigger, fault)
 
 
-def settle(world: World) -> None:
-    """After a transition: bring tallies, conditions and hazards up to date with its changes."""
+@inline
+def refresh_triggers(world: World) -> None:
     refresh_tallies(world)
     stale = world.stale_triggers
     for position in range(stale.count):
@@ -178,6 +178,11 @@ def settle(world: World) -> None:
         elif trigger.kind == codes.AT:
             time_listed(world, entity, trigger)
     stale.count = 0
+
+
+def settle(world: World) -> None:
+    """After a transition: bring tallies, conditions and hazards up to date with its changes."""
+    refresh_triggers(world)
     islands = world.unwatched
     for position in range(islands.count):
         if islands.items[position].is_unwatched and not world.fault:

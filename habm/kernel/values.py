@@ -136,7 +136,7 @@ def blend(world: World, op: SeriesOp, k: int, lane: int) -> float:
         row = op.a if side > 0 else op.b if side < 0 else op.c
         return NAN if isnan(side) else work[(row + k) * lanes + lane]
     weights = threshold.layer
-    weight = threshold.weight.row * weights.lanes + (home.lane if weights.outer else 0)
+    weight = threshold.weight.row * weights.lanes + (home.lane if weights.is_inner else 0)
     value = work[(op.b + k) * lanes + lane]
     for j in range(k + 1):
         jump = work[(op.a + k - j) * lanes + lane] - work[(op.b + k - j) * lanes + lane]
@@ -152,7 +152,7 @@ def cross_layers(world: World, op: SeriesOp, k: int) -> None:
     source = op.source.work
     first = (op.a + k) * op.source.lanes
     if op.code == codes.SPREAD:
-        outer = world.lanes[op.layer.number].outer
+        outer = world.tenants[op.layer.number].outer
         for lane in range(lanes):
             work[out + lane] = source[first + outer[lane]]
         return
@@ -175,7 +175,7 @@ def cross_layers(world: World, op: SeriesOp, k: int) -> None:
         work[out] = add_up(source, first, op.source.lanes)
     else:
         for member in range(op.source.lanes):
-            gather(op, out, world.lanes[op.source.number].outer[member], first, member)
+            gather(op, out, world.tenants[op.source.number].outer[member], first, member)
 
 
 def add_up(values: list[float], first: int, count: int) -> float:
@@ -237,7 +237,7 @@ def mark_live(world: World, system: System, with_flows: bool) -> None:
 def pass_on_life(world: World, op: SeriesOp, lane: int) -> None:
     layer = op.layer
     if op.code == codes.SPREAD:
-        set_live(op.source, op.a, world.lanes[layer.number].outer[lane])
+        set_live(op.source, op.a, world.tenants[layer.number].outer[lane])
         return
     a = layer.work[op.a * layer.lanes + lane]
     b = layer.work[op.b * layer.lanes + lane]

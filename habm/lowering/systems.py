@@ -112,7 +112,9 @@ class SystemWriter:
             outer = (
                 self.layer(scope.outer) if scope.outer and scope is not self.island.scope else NULL
             )
-            self.layers[scope] = kernel.Layer(len(self.layers), scope.record, outer, size=1)
+            self.layers[scope] = kernel.Layer(
+                len(self.layers), scope.record, outer, bool(outer), size=1
+            )
             self.system.layers.append(self.layers[scope])
             self.constants[scope] = {}
         return self.layers[scope]
