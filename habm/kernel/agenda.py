@@ -2,7 +2,7 @@
 
 from habm.kernel.codes import BECOMES, UNDEFINED
 from habm.kernel.heap import hand_place, place, release_entry, take_entry, withdraw
-from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch
+from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch, prefetch_home
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.state import RUNNING, Entity, Entry, World
 
@@ -36,7 +36,7 @@ def leave_line(world: World, alarm: Entry) -> None:
     elif following:
         hand_place(alarm, following, following.time)
         prefetch(following.next)
-        prefetch(following.entity)
+        prefetch_home(following.entity)
     alarm.line = 0
 
 

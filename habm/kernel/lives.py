@@ -47,6 +47,7 @@ def build(
         group = home.groups[population.slot]
         group.key = scramble(key, population.key)
         group.dice.stream = scramble(group.key, 0)
+        group.next_pick = 0.0
         group.used = group.room = group.created = group.youngest = 0
     world.homes[scope.number] = home
     ordinal = world.ordinal
@@ -237,7 +238,8 @@ def halt(world: World, entity: Entity) -> None:
     for part in range(entity.role.part, entity.role.last_part + 1):
         inner = part_of(home, part)
         inner.life = HALTED
-        assign(world, home, inner.role.stopped_cell, 1.0)
+        if inner.role.stopped_cell:
+            assign(world, home, inner.role.stopped_cell, 1.0)
         for trigger in inner.role.triggers:
             cancel(world, inner, trigger)
     for group in home.groups:

@@ -8,14 +8,16 @@ from habm.kernel.family import entity_at, focus, part_of, tidy
 from habm.kernel.heap import place, release_entry, withdraw
 from habm.kernel.islands import arrive, enlist, holds, plan_all, touch
 from habm.kernel.messages import JOINING, reach, release_message
-from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch
+from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch, prefetch_home, prefetch_item
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.recording import record_jump, take_samples
 from habm.kernel.state import RUNNING, Entity, Entry, Message, World
 from habm.kernel.tapes import evaluate
 from habm.kernel.transitions import fire
-from habm.kernel.trees import member_by_weight, oldest_up_to
+from habm.kernel.trees import expect_pick, member_by_weight, oldest_up_to
 from habm.kernel.triggers import look_again, renew, settle, spend
+
+LARGE = 1000  # a population or a schedule past this size is not all in the nearest cache
 
 
 def run_until(world: World, until: float, transitions: int) -> int:
@@ -93,9 +95,11 @@ def finish_instant(world: World) -> None:
         elif entry:
             take_turn(world, entry)
         else:
-            if world.future.count > 64:
-                expect(world.future.entries[0])
+            expect_next(world)
             plan_all(world, True)
+            if world.struck:
+                expect_pick(world.struck, world.weights, True)
+                world.struck = NULL
             if not has_more_to_come(world) and not agenda.count:
                 world.is_open = False
                 if world.is_jumping:
@@ -105,11 +109,17 @@ def finish_instant(world: World) -> None:
 
 
 @inline
-def expect(entry: Entry) -> None:
-    """In a large population, whoever is next is not in the cache."""
-    prefetch(entry.entity)
-    prefetch(entry.island)
-    prefetch(entry.cells)
+def expect_next(world: World) -> None:
+    """Have whoever is next fetched from memory while the islands plan."""
+    if world.future.count > LARGE:
+        entry = world.future.entries[0]
+        prefetch_home(entry.entity)
+        prefetch(entry.island)
+        prefetch_item(entry.cells, 16)
+    if world.struck and world.struck.scope is world.weights.scope:  # it may have moved
+        expect_pick(world.struck, world.weights, False)
+    else:
+        world.struck = NULL
 
 
 @inline
@@ -227,7 +237,12 @@ def pass_to_member(world: World, entity: Entity, trigger: Trigger) -> None:
     """A population's shared hazard has struck. It falls on one member, by weight."""
     group = entity.home.groups[trigger.channel.scope.slot]
     world.drawing = group.dice
-    member = member_by_weight(group, trigger.channel, unit(world))
+    member = member_by_weight(
+        group, trigger.channel, group.next_pick if group.next_pick else unit(world)
+    )
+    group.next_pick = unit(world)
+    world.struck = group if group.room > LARGE else NULL
+    world.weights = trigger.channel
     spend(world, entity, trigger)
     renew(world, entity, trigger)
     if member and is_active(part_of(member, trigger.delegate.role.part), trigger.delegate):

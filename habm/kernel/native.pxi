@@ -123,6 +123,15 @@ cdef void* grow_array(Memory* memory, void* old, int64_t length) noexcept nogil:
     return items
 
 
+cdef inline void prefetch_home(void* home) noexcept nogil:
+    prefetch(home)
+    prefetch(<char*>home + 128)
+
+
+cdef inline void prefetch_item(void* items, int64_t position) noexcept nogil:
+    prefetch(<int64_t*>items + position)
+
+
 cdef object to_numpy(double* values, int64_t length):
     result = np.empty(length)
     cdef double[::1] view = result

@@ -95,6 +95,14 @@ def prefetch(record: object) -> None:
     """Have the processor fetch a record that will soon be needed. It may be NULL."""
 
 
+def prefetch_home(home: object) -> None:
+    """The same for a home and its first cells, which are allocated together."""
+
+
+def prefetch_item(items: object, position: int) -> None:
+    """The same for the items of an array from this position."""
+
+
 def to_numpy(values: list[float], length: int) -> npt.NDArray[np.float64]:
     return np.array(values[:length], dtype=float)
 

@@ -122,7 +122,7 @@ class Role:
     parent: int = 0  # the part that declares it
     key: int = 0  # for seeding
     mode_cell: int = 0
-    stopped_cell: int = 0
+    stopped_cell: int = 0  # 0 if no network around it can stop
     final: list[int] = EMPTY  # by mode
     triggers: list[Trigger] = EMPTY
     mode_triggers: list[list[Trigger]] = EMPTY  # armed on entering each mode
@@ -406,6 +406,7 @@ class System:
     time: int = 0  # the row of `now`, if it is read
     degree: int = 0  # if all rows are polynomials in time, their highest degree; else -1
     has_branches: bool = False
+    is_linear: bool = False  # with no signals from upstream
     has_calls: bool = False
     has_weights: bool = False
     is_idle: bool = False

@@ -1,7 +1,7 @@
 """Finds which side of each threshold an island is on, at this instant and just after it."""
 
 from habm.kernel.arithmetic import sign_of, tie
-from habm.kernel.codes import ACCUMULATING, CHATTERING, EULER, INSTANT, SIDE, SLIDING
+from habm.kernel.codes import ACCUMULATING, CHATTERING, EULER, INSTANT, MARK, SIDE, SLIDING
 from habm.kernel.layers import cells_in_lane, home_in_lane, load_values, scale_of
 from habm.kernel.native import INFINITY, NAN, inline, isfinite, isnan
 from habm.kernel.polynomials import NOISE, raised
@@ -171,7 +171,9 @@ def follow_motion(world: World, system: System) -> bool:
     """Move each zero gap to the side that it heads for. True if that may change the motion."""
     is_outdated = False
     top = system.degree if system.degree >= 0 and not world.slide.count else world.program.order
-    for is_deciding in range(2):  # the series must be long enough before any side changes
+    for is_deciding in range(
+        1 if world.zeros == 1 else 0, 2
+    ):  # the series must be long enough before any side changes
         for threshold in system.thresholds:
             layer = threshold.layer
             for lane in range(layer.lanes):
@@ -181,12 +183,12 @@ def follow_motion(world: World, system: System) -> bool:
                     continue
                 if is_settled(world, threshold):
                     continue
-                if system.order < 2:
-                    expand(world, system, min(2, max(top, 1)))
+                expand(world, system, 1)
                 heading = heading_of(world, system, threshold, lane, system.order >= top)
-                if isnan(heading):
-                    expand(world, system, top)
-                elif is_deciding and heading != side:
+                while isnan(heading) and system.order < top:
+                    expand(world, system, 2 if system.order < 2 else top)
+                    heading = heading_of(world, system, threshold, lane, system.order >= top)
+                if is_deciding and heading != side and not isnan(heading):
                     cells[threshold.cell + SIDE] = next_side(world, threshold, lane, side, heading)
                     changed = cells[threshold.cell + SIDE] != side
                     is_outdated = is_outdated or (changed and threshold.is_switch)
@@ -211,6 +213,14 @@ def heading_of(
             return side if isnan(term) else sign_of(term)  # an undefined motion contradicts nothing
         if term == 0:
             continue
+        mark = cells_in_lane(world, threshold.layer, lane)[threshold.cell + MARK]
+        if (
+            k == 1
+            and world.trusts_roots
+            and abs(term) * world.island.step > mark > 0
+            and not world.is_jolted
+        ):
+            return sign_of(term)  # it has come to this root at a slope far above rounding
         if k == system.order:
             return sign_of(term) if is_full else NAN
         following = work[(threshold.series + k + 1) * lanes + lane]

@@ -13,6 +13,7 @@ from habm.kernel.program import (
     Scope,
     Shape,
     System,
+    Tally,
     Threshold,
     Trigger,
 )  # fmt: skip
@@ -58,6 +59,7 @@ class Group:
     created: int = 0
     key: int = 0
     dice: Entity = NULL  # only its stream is used: that of the hazards that the members share
+    next_pick: float = 0.0  # drawn ahead, so that the member can be fetched ahead
     youngest: int = 0  # the latest birth among those added
     is_shuffled: bool = False  # an older member has moved in
     trees: list[list[float]] = EMPTY  # by tally: a binary tree over the members' shares
@@ -72,7 +74,6 @@ class Entry:
     """An item of a heap: an alarm, an island's next step, a delayed message or a queue's ticket."""
 
     heap: Heap = NULL
-    position: int = 0
     time: float = 0.0
     fine: float = 0.0  # what rounding took from `time`
     entity: Entity = NULL
@@ -85,6 +86,7 @@ class Entry:
     sequence: int = 0
     next: Entry = NULL  # in its line, among an entity's tickets, or in the pool
     previous: Entry = NULL
+    position: Small = 0  # in the heap
     mode: Small = 0  # the mode that `choice` belongs to
     fault: Small = 0  # raised if it is still due when all else is done
     line: Small = 0
@@ -231,6 +233,9 @@ class World:
     mail: list[Mailbox] = EMPTY  # by order
     mail_count: int = 0
     sequence: int = 0
+
+    struck: Group = NULL  # in this instant, by a hazard with these weights
+    weights: Tally = NULL
 
     root: Entity = NULL
     entities: list[Entity] = EMPTY  # by the slot of their ref

@@ -315,13 +315,26 @@ def plan_step(world: World, island: Island, limit: float) -> float:
     step = first_fence(world, system, order, step)
     step = first_crossing(world, system, order, step, reach)
     mark_thresholds(world, system, step)
-    if step > 0 and not is_exact and not system.has_calls:
+    if step > 0 and not is_exact and not system.has_calls and may_hide_terms(system):
         keep_gaps(system)
         verified = verified_step(world, system, order, step)
         if verified < step:
             unmark_roots(world, system)
         step = verified
     return step if step > 0 else min(shortest_step(world), limit)
+
+
+@inline
+def may_hide_terms(system: System) -> bool:
+    """In a linear system each order follows from the one before, and relative to a stock that is
+    not zero the tails show all that is to come."""
+    if not system.is_linear:
+        return True
+    for state in system.states:
+        for lane in range(state.layer.lanes):
+            if state.layer.work[state.row * state.layer.lanes + lane] == 0:
+                return True
+    return False
 
 
 def unmark_roots(world: World, system: System) -> None:

@@ -6,7 +6,7 @@ Each node is computed afresh from its children, so a total never drifts.
 """
 
 from habm.kernel.codes import COUNT, NOBODY, TOTAL, WINNER
-from habm.kernel.native import INFINITY, NULL, grown, inline, isnan
+from habm.kernel.native import INFINITY, NULL, grown, inline, isnan, prefetch_home, prefetch_item
 from habm.kernel.program import Tally
 from habm.kernel.state import Entity, Group, World
 
@@ -96,9 +96,26 @@ def root_of(group: Group, tally: Tally) -> float:
 
 def member_by_weight(group: Group, tally: Tally, share: float) -> Entity:
     """The member at this share, between 0 and 1, of the way through a total."""
+    node = descend(group, tally, share, group.room)
+    return group.members[node - group.room] if node else NULL
+
+
+def expect_pick(group: Group, tally: Tally, is_near: bool) -> None:
+    """Fetch the leaves that the next pick will come to; once those are near, its member."""
+    if is_near:
+        prefetch_home(member_by_weight(group, tally, group.next_pick))
+        return
+    node = descend(group, tally, group.next_pick, group.room >> 3)
+    if node:
+        prefetch_item(group.trees[tally.slot], 8 * node)
+        prefetch_item(group.members, 8 * node - group.room)
+
+
+def descend(group: Group, tally: Tally, share: float, level: int) -> int:
+    """The node, in the level that starts at ``level``, under which that share lies; else 0."""
     tree = group.trees[tally.slot]
     if not group.room or not tree[0] > 0:
-        return NULL
+        return 0
     rest = share * tree[0]
     first = top_of(group)
     count = first
@@ -112,8 +129,8 @@ def member_by_weight(group: Group, tally: Tally, share: float) -> Entity:
             before = passed if passed <= rest else before
         while tree[node] == 0:  # rounding has carried it past the last member with any weight
             node -= 1
-        if node >= group.room:
-            return group.members[node - group.room]
+        if node >= level:
+            return node
         rest -= before
         first = 8 * node
         count = 8

@@ -118,6 +118,8 @@ class Layout:
         self.roles: list[Role] = []  # each before its components, and those as declared
         self.labels: list[Label] = []
         self.pools: dict[spec.Specification, int] = {}
+        networks = [root.kind, *(inner.kind for _, inner in root.kind.descendants())]
+        self.can_stop = any(m.final for k in networks if k.components for m in k.modes.values())
         self.root = self.add_role((), root, None, self.add_scope(None, root, ()))
         kin: Counter[int] = Counter()
         for scope in self.scopes:
@@ -160,7 +162,7 @@ class Layout:
             part=len(scope.roles),
             key=seed_key(path[len(scope.roles[0].path) :] if scope.roles else ()),
             mode_cell=scope.allocate(0.0),
-            stopped_cell=scope.allocate(0.0),
+            stopped_cell=scope.allocate(0.0) if self.can_stop else 0,
             final=[int(mode.final) for mode in component.kind.modes.values()],
             triggers=[],
             ports=[],
@@ -192,7 +194,7 @@ class Layout:
                 role.queues[name] = kernel.QueueSlot(scope.record.queue_slots, cell)
                 scope.record.queue_slots += 1
         for event in role.kind.events:
-            if event.kind in ("every", "at", "rate", "becomes"):
+            if event.kind in ("every", "at", "becomes"):
                 role.memory[event] = scope.allocate(-1.0, -1.0)
 
     def add_ports(self, role: Role) -> None:

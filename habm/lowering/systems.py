@@ -85,6 +85,10 @@ class SystemWriter:
         self.system.layers[0].work = [0.0] * self.system.layers[0].size
         system = self.system
         system.is_eager = any(t.kind in (codes.GUARD, codes.BECOMES) for t in motion.watches)
+        linear = (codes.LINEAR, codes.SELECT, codes.SPREAD, codes.SUM)
+        system.is_linear = not system.signals and all(
+            op.code in linear for op in system.recurrences
+        )
         hazards = {
             (w.layer, w.trigger.cell): w.trigger
             for w in system.watches

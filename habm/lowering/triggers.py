@@ -249,7 +249,6 @@ class Triggers:
         turn = (self.orders[first.order], codes.TIMERS, role, self.positions[first])
         channel = self.add_hidden(owner, codes.RATE, trigger.label, None, turn)
         channel.channel, channel.delegate = tally, trigger
-        channel.cell = owner.scope.allocate(0.0, 0.0)
         total = graph.load(owner.scope, tally.result)
         anyone = graph.apply(codes.LESS, graph.zero, total)
         product = graph.apply(codes.MULTIPLY, total, shared)
@@ -270,6 +269,7 @@ class Triggers:
         """A continuous hazard occurs when its integral has used up an exponential draw."""
         graph = self.graph
         if not hazard.moves:
+            trigger.cell = role.scope.allocate(0.0, 0.0)
             self.discrete.append((role, trigger, [hazard]))
             return
         modes = self.modes_of(role, trigger)
