@@ -1,5 +1,6 @@
 """`load`: finds a model in a Python file."""
 
+import codecs
 import os
 import sys
 from collections.abc import Iterator
@@ -44,7 +45,9 @@ def execute(path: Path) -> ModuleType:
     # The prefix keeps a file called queue.py from taking the standard module's place.
     module = ModuleType(f"_loaded_{path.stem.replace('.', '_')}")
     module.__file__ = str(path.resolve())
-    code = compile(path.read_bytes(), str(path), "exec")
+    source = path.read_bytes()
+    is_utf16 = source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell saves
+    code = compile(source.decode("utf-16") if is_utf16 else source, str(path), "exec")
     sys.modules[module.__name__] = module  # where dataclasses and pickle look for it
     with _importing_from(path.resolve().parent):
         exec(code, vars(module))

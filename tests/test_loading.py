@@ -144,3 +144,9 @@ def test_bad_source(text, source, error, message):
     write("m.py", text)
     with pytest.raises(error, match=message):
         load(source)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_file_with_a_byte_order_mark(encoding):
+    Path("marked.py").write_text("from habm import *\n" + TANK, encoding=encoding)
+    assert simulate(load("marked.py"), 1).final["level"] == 1

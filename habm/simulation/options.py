@@ -18,7 +18,7 @@ METHODS = {
     "auto": codes.AUTO, "taylor": codes.TAYLOR, "radau": codes.RADAU, "euler": codes.EULER,
     "rk4": codes.RK4,
 }  # fmt: skip
-MOST_ENTITIES = 10_000_000  # alive at once, by default
+MOST_ENTITIES = 4_000_000  # alive at once, by default
 MOST_VALUES = 200_000_000  # sampled in one run: 1.6 GB
 MOST_FIXED_STEPS = 10**10
 
