@@ -125,6 +125,8 @@ def tie_slot(world: World, low: float, high: float) -> int:
 
 def tie(world: World, a: float, b: float) -> None:
     """A crossing was located here, so any comparison of these two values finds them equal."""
+    if a + b < 0:  # -a meets -b as well
+        a, b = -a, -b
     old = world.ties
     if 6 * (world.tie_count + 1) > len(old):
         world.ties = array(world.memory, float, max(48, 2 * len(old)))
@@ -147,6 +149,8 @@ def gap_between(world: World, a: float, b: float) -> float:
     gap = a - b
     if abs(gap) <= codes.ROUNDING * min(abs(a), abs(b)):
         return 0.0
+    if a + b < 0:
+        a, b = -a, -b
     if world.tie_count and world.ties[tie_slot(world, min(a, b), max(a, b))] == world.instant:
         return 0.0
     return gap

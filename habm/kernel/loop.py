@@ -12,7 +12,7 @@ from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch, prefetch
 from habm.kernel.program import Choice, Trigger
 from habm.kernel.recording import record_jump, take_samples
 from habm.kernel.state import RUNNING, Entity, Entry, Message, World
-from habm.kernel.tapes import evaluate
+from habm.kernel.tapes import evaluate, run_just_after
 from habm.kernel.transitions import fire
 from habm.kernel.trees import expect_pick, member_by_weight, oldest_up_to
 from habm.kernel.triggers import look_again, renew, settle, spend
@@ -255,8 +255,15 @@ def climb_ladder(world: World, entity: Entity, trigger: Trigger) -> None:
     group = entity.home.groups[trigger.ladder.scope.slot]
     if group.is_shuffled:
         tidy(world, group)
+    if trigger.shape:
+        plan_all(world, False)
     focus(world, entity.home)
-    home = oldest_up_to(group, trigger.ladder, evaluate(world, trigger.height), trigger.is_strict)
+    height = evaluate(world, trigger.height)
+    if trigger.shape:  # a threshold that the signal is on, but for the solver's error, is on it
+        run_just_after(world, trigger.height.ops, trigger.height.registers)
+        rise = 0.1 * (trigger.height.registers[trigger.height.result] - height)
+        height += rise if trigger.is_strict else abs(rise)
+    home = oldest_up_to(group, trigger.ladder, height, trigger.is_strict)
     member = part_of(home, trigger.delegate.role.part)
     ref = member.ref
     cancel(world, entity, trigger)

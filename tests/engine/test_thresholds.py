@@ -415,3 +415,19 @@ def test_what_a_tank_drains_arrives_in_the_next(outflow):
         run = simulate(Cascade(k=k), 60, record=[])
         assert (run.final["upper.h"], run.fired["overdrawn"]) == (0, 0)
         assert run.final["lower.h"] + run.final["last.h"] == approx(6, rel=1e-8)
+
+
+@pytest.mark.parametrize("speed", [0.7, 1, 1.3, 1.9])
+def test_a_member_whose_threshold_the_signal_is_leaving_does_not_fire(speed):
+    class Buyer(Entity):
+        limit, price, is_open = Param(1), Input(0), Input(0)
+        waiting, buying = Mode(), Mode()
+        buy = waiting.to(buying, Guard((price < limit) & (is_open == 1)))
+
+    class Market(Network):
+        price, is_open = Aux(3 + 2.5 * sin(speed * now)), Var(0)
+        buyers = Population(Buyer(limit=[4, 5, 4], price=price, is_open=is_open), size=3)
+        opening = On(Becomes(price >= 4), reset={is_open: 1})
+
+    rising, falling = math.asin(0.4) / speed, (math.pi - math.asin(0.4)) / speed
+    assert simulate(Market, 4 / speed).times("buyers.buy") == approx([rising, falling, falling])
