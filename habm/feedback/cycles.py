@@ -98,6 +98,10 @@ def loops(model: Model, *, limit: int = USUAL_LIMIT, run: Run | None = None) -> 
             f"limit must be a whole number from 1 to {HIGHEST_LIMIT:,}, not {limit!r}."
         )
     root = specify(model)
+    if not isinstance(run, Run | None):
+        raise TypeError(f"run= takes what habm.simulate returns, not {type(run).__name__}.")
+    if run is not None and run.model_name != root.name:
+        raise ValueError(f"The run is one of {run.model_name}, not of {root.name}.")
     if run is None and not root.values:
         return _of_class(root.kind, limit)
     return _loops(root, limit, run)
@@ -110,7 +114,7 @@ def _of_class(kind: spec.Specification, limit: int) -> Loops:
 
 
 def _loops(root: spec.Component, limit: int, run: Run | None) -> Loops:
-    equations = Equations(root)
+    equations = Equations(root, (root.kind.start or 0) if run is None else run.start)
     graph = influences(equations, {} if run is None else _ranges_in(run, equations))
     paths = list(graph)
     cycles, is_cut = _cycles(graph, limit)
@@ -128,10 +132,6 @@ def _loops(root: spec.Component, limit: int, run: Run | None) -> Loops:
 
 def _ranges_in(run: Run, equations: Equations) -> dict[Path, Interval]:
     """Of the quantities that it recorded."""
-    if not isinstance(run, Run):
-        raise TypeError(f"run= takes what habm.simulate returns, not {type(run).__name__}.")
-    if run.model_name != equations.root.name:
-        raise ValueError(f"The run is one of {run.model_name}, not of {equations.root.name}.")
     names = {".".join(path): path for path in (*equations.states, *equations.definitions)}
     ranges = {names[name]: range_of(run[name]) for name in run if name in names}
     return {path: found for path, found in ranges.items() if found}

@@ -43,8 +43,8 @@ class State:
 
 
 class Equations(Quantities):
-    def __init__(self, root: spec.Component) -> None:
-        super().__init__(root.kind)
+    def __init__(self, root: spec.Component, start: float) -> None:
+        super().__init__(root.kind, start)
         self.definitions: dict[Path, Term] = {}
         self.constants: set[Path] = set()
         self.states: dict[Path, State] = {}
@@ -203,11 +203,11 @@ class Equations(Quantities):
                 yield Name((*place, *event.port))
             for argument in (self.of(place, argument) for argument in event.arguments):
                 yield minus(argument) if event.kind in ("after", "every", "at") else argument
-        for rival in kind.edges.values():  # an event takes the first edge that it can
-            if rival is edge:
-                break
-            if rival.source in (edge.source, None) and set(rival.events) & set(edge.events):
-                yield minus(self.of(place, rival.only_if))
+        for rival in _going_before(kind, edge):
+            takes_it = self.of(place, rival.only_if)
+            if rival.source and not edge.source and len(kind.modes) > 1:
+                takes_it = build(terms.AllOf, Name((*place, rival.source)), takes_it)
+            yield minus(takes_it)
 
     def _add_reset(self, edge: Path, variable: spec.Variable, value: Term, holds: Term) -> None:
         place = edge[:-1]
@@ -289,6 +289,18 @@ class Equations(Quantities):
         texts = [] if given is None else [t for t in terms.walk(given) if isinstance(t, terms.Text)]
         names = [text.value for text in texts if text.value in modes] or [next(iter(modes))]
         return [(*population, name) for name in names if len(modes) > 1]
+
+
+def _going_before(kind: spec.Specification, edge: spec.Edge) -> list[spec.Edge]:
+    """The edges to which one of its events may be offered first. An event takes only one."""
+    sharing = (
+        other
+        for other in kind.edges.values()
+        if not set(other.events).isdisjoint(edge.events)
+        and (other.source == edge.source or None in (other.source, edge.source))
+    )
+    in_turn = sorted(sharing, key=lambda other: (other.order, other.source is None))
+    return list(itertools.takewhile(lambda other: other is not edge, in_turn))
 
 
 def _in_modes(place: Path, modes: Iterable[str]) -> Term:

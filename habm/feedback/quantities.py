@@ -6,7 +6,6 @@ becomes a path from the root.
 
 from collections.abc import Mapping
 
-import networkx as nx
 import sympy
 
 from habm.feedback.intervals import EVERYTHING, RISING, TRUTH, Interval, range_of
@@ -80,8 +79,9 @@ _BY_THEIR_ENDS = ("uniform", "integers", "triangular")
 
 
 class Quantities:
-    def __init__(self, root: spec.Specification) -> None:
+    def __init__(self, root: spec.Specification, start: float) -> None:
         self.root = root
+        self._times = RISING if start >= 0 else EVERYTHING  # in any entity's unit of time
         self.kinds: Mapping[Path, spec.Specification] = {(): root} | {
             path: component.kind for path, component in root.descendants()
         }
@@ -100,6 +100,8 @@ class Quantities:
                 return Between(TRUTH) if term.value[-1] == "sender" else Name((*place, *term.value))
             case terms.Text():
                 return Between(EVERYTHING)
+            case terms.Builtin() if term == terms.NOW:
+                return Between(self._times)
             case terms.Builtin():
                 return NOTHING if term == terms.NOBODY else Between(RISING)
             case terms.PerMember():
@@ -134,7 +136,7 @@ class Quantities:
             case terms.GraphMeasure():
                 return unknown(Name((*place, *parts[0].value)))
             case terms.Weight():
-                return Between(self._weights((*place, *parts[0].value)))
+                return Between(RISING)  # a run refuses a negative one
             case terms.Own():
                 return self.of(place, parts[1])
             case terms.Peek():
@@ -144,14 +146,6 @@ class Quantities:
             case terms.Aggregate():
                 return self._aggregate(place, *parts)
         return None
-
-    def _weights(self, links: Path) -> Interval:
-        declared = self.kinds[links[:-1]].links[links[-1]]
-        graph = declared.graph
-        is_signed = isinstance(graph, nx.Graph) and nx.is_negatively_weighted(
-            graph, weight=declared.weights or "weight"
-        )
-        return EVERYTHING if is_signed else RISING
 
     def _of_keys(self, place: Path, term: Term) -> Term:
         held = [part for part in terms.walk(term.args[0]) if isinstance(part, Name)]

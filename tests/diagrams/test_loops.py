@@ -298,3 +298,42 @@ def test_a_param_decides_the_sign():
     assert polarities(Growth) == {"x change": "R"}
     assert polarities(Growth(rate=-0.1)) == {"x change": "B"}
     assert polarities(Growth(rate=habm.random.uniform(-1, 1))) == {"x change": "V"}
+
+
+@pytest.mark.parametrize(("first", "second"), [({"order": 1}, {}), ({}, {"order": -1})])
+def test_an_edge_loses_its_event_to_one_of_lower_order(first, second):
+    class Rivals(Entity):
+        x, tick = Stock(0), Every(1)
+        rise = Flow(1, target=x)
+        otherwise = On(tick, **first)
+        if_high = On(tick, only_if=x > 3.5, **second)
+
+    assert simulate(Rivals, 6).times("otherwise").tolist() == [1, 2, 3]
+    assert signs(Rivals) == {("rise", "x"): "+", ("x", "otherwise"): "-", ("x", "if_high"): "+"}
+
+
+def test_an_edge_of_every_mode_loses_its_event_to_that_of_a_mode():
+    class Rivals(Entity):
+        x, y, tick = Stock(0), Stock(0), Every(1)
+        rise, climb = Flow(1, target=x), Flow(1, target=y)
+        awake, asleep = Mode(), Mode()
+        anywhere = On(tick, only_if=y > 0.5)
+        if_awake = awake.stay(tick, only_if=x > 3.5)
+
+    assert simulate(Rivals, 6).times("anywhere").tolist() == [1, 2, 3]
+    found = signs(Rivals)
+    assert found["x", "anywhere"] == found["awake", "anywhere"] == "-"
+    assert ("y", "if_awake") not in found
+
+
+def test_the_time_is_negative_if_the_start_is():
+    class Growth(Entity):
+        x = Stock(1)
+        change = Flow(habm.now * x, target=x)
+
+    class Early(Growth, start=-1):
+        pass
+
+    assert polarities(Growth) == {"x change": "R"}
+    assert polarities(Early) == {"x change": "V"}
+    assert polarities(Growth, run=simulate(Growth, 1, start=-1)) == {"x change": "V"}
