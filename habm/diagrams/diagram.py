@@ -11,7 +11,7 @@ from habm.diagrams.picture import POINTS_PER_INCH, Picture, to_dot
 from habm.diagrams.rendering import run_graphviz
 from habm.diagrams.subjects import Showable
 from habm.diagrams.tagging import tagged
-from habm.diagrams.viewing import VIEWS, Request
+from habm.diagrams.viewing import Request
 from habm.files import format_of, replacing
 from habm.phrasing.notation import visible
 from habm.simulation.run import Run
@@ -112,8 +112,7 @@ def draw(
 
 def views(model: Showable, *, depth: int | None = None, part: str = "") -> list[str]:
     """The views that have something to show."""
-    request = Request(model, depth, part)
-    return [view for view in VIEWS if request.figures(view)]
+    return Request(model, depth, part).views()
 
 
 def figures_of(

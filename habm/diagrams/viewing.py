@@ -47,6 +47,12 @@ class Request:
             raise ValueError(f"There is no view {view!r}. {suggestion(str(view), VIEWS)}")
         return _VIEWS[view].figures(self)
 
+    def views(self) -> list[str]:
+        """Those that have something to show."""
+        is_whole = not isinstance(self.model, spec.Executive)
+        possible = (name for name, view in _VIEWS.items() if is_whole or not view.needs_whole)
+        return [name for name in possible if self.figures(name)]
+
     def title(self, view: str) -> str:
         return f"{_VIEWS[view].title} of {self.name}"
 
@@ -100,15 +106,18 @@ def _modules(request: Request) -> list[Figure]:
 class _View(NamedTuple):
     title: str
     figures: Callable[[Request], list[Figure]]
-    lack: str
+    lack: str  # what a model has if there is nothing to show
+    needs_whole: bool = False
 
 
 _VIEWS = {
     "habm": _View("Diagram", _habm, "no elements"),
     "statechart": _View("Statechart", _each(statechart_figure), "no modes or edges"),
     "stock-flow": _View("Stocks and flows", _each(stock_flow_figure), "no stocks"),
-    "causal-loop": _View("Causal loops", _causal_loop, "no quantity that influences another"),
+    "causal-loop": _View(
+        "Causal loops", _causal_loop, "no quantity that influences another", needs_whole=True
+    ),
     "process": _View("Process", _each(flowchart_figure), "no flowchart of process blocks"),
-    "modules": _View("Modules", _modules, "no links between modules"),
+    "modules": _View("Modules", _modules, "no links between modules", needs_whole=True),
 }
 VIEWS = tuple(_VIEWS)

@@ -329,6 +329,10 @@ def test_a_closed_component_is_one_box_whose_links_have_no_sign():
     assert "homes" in ends and "homes.inside" not in ends
 
 
+def test_an_executive_has_no_view_that_needs_the_whole_network():
+    assert views(model("waiting_line").executive) == ["habm", "statechart"]
+
+
 def test_a_view_with_nothing_to_show_says_so(bass):
     diagram = draw(bass, view="process")
     assert diagram.is_empty and diagram.notice in words(diagram)
