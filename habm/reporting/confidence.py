@@ -181,5 +181,5 @@ class Confidence:
         return (
             counted(results.replications, "replication"), " in ",
             counted(len(results._design), "scenario"), varied,
-            f", with the seed {results.seed} and {results.confidence:.0%} intervals",
+            f", with the seed {results.seed} and {100 * results.confidence:.10g}% intervals",
         )  # fmt: skip

@@ -116,7 +116,10 @@ class _Tables:
         return lines(*dict.fromkeys(sources))
 
     def named(self, element: spec.Element) -> Text:
-        doc = " ".join(STATEMENT.sub("", element.doc or "").split())
+        doc = element.doc or ""
+        if any(".".join((*place, element.name)) in self.survey.linking for place in self.places):
+            doc = STATEMENT.sub("", doc)  # the table of links tells it
+        doc = " ".join(doc.split())
         return lines(code(element.name), getattr(element, "label", None) or "", faint(doc))
 
     def variables(self) -> Table:
@@ -237,6 +240,5 @@ class _Tables:
 
 
 def _limits(variable: spec.Variable) -> str:
-    if variable.range:
-        return " to ".join(map(PHRASES.number, variable.range))
-    return "stops at 0" if variable.non_negative else ""
+    stated = " to ".join(map(PHRASES.number, variable.range or ()))
+    return ", ".join(filter(None, [stated, "stops at 0" * variable.non_negative]))

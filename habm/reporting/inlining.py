@@ -36,7 +36,10 @@ def inline(figure: Figure) -> str:
         kept = (child for child in parent if child.tag not in ("style", "metadata"))
         parent[:] = [_with_door(child, figure.doors) for child in kept]
     del root.attrib["width"], root.attrib["height"]
-    root.attrib |= {"role": "group" if root.find(".//a") else "img", "aria-label": figure.caption}
+    root.attrib |= {
+        "role": "img" if root.find(".//a") is None else "group",
+        "aria-label": figure.caption,
+    }
     return ElementTree.tostring(root, encoding="unicode")
 
 

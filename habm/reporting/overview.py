@@ -4,6 +4,7 @@ from collections import Counter
 
 from habm.formalism import specification as spec
 from habm.reporting import feedback, stages, standards
+from habm.reporting.chance import chance_in
 from habm.reporting.document import Block, Section, Text, counted, facts, link, series
 from habm.reporting.gallery import Gallery
 from habm.reporting.modules import is_inner
@@ -44,7 +45,7 @@ def _census(survey: Survey) -> Counter[str]:
 
 
 def _chance(survey: Survey) -> str:
-    certain, possible = standards.random_elements(survey)
+    certain, possible = chance_in(survey)
     if certain:
         return "Runs may differ from seed to seed"
     return "None, unless in its Python code or its graphs" if possible else "None"

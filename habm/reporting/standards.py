@@ -1,6 +1,6 @@
 """The ODD description and the STRESS checklist, filled from the model as far as they can be."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import sympy
 
@@ -8,9 +8,9 @@ from habm import __version__
 from habm.diagrams.subjects import element_terms
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.chance import has_chance
 from habm.formalism.terms import Path
 from habm.reporting import stages
+from habm.reporting.chance import chance_in
 from habm.reporting.confidence import Confidence
 from habm.reporting.document import (
     Block,
@@ -64,10 +64,6 @@ def _using(survey: Survey, *wanted: type) -> list[str]:
 
 def _sentence(opening: str, found: Sequence[str]) -> Text:
     return (f"{opening} ", names(found), ".") if found else ""
-
-
-def _actions(survey: Survey) -> list[str]:
-    return [name for name, element in survey.elements() if getattr(element, "action", None)]
 
 
 def span(survey: Survey, run: Run | None) -> str:
@@ -163,7 +159,7 @@ def _concepts(survey: Survey) -> dict[str, Text]:
         return [name for name, e in found if not kinds or getattr(e, "kind", None) in kinds]
 
     responses = [
-        _outermost(survey, (*kind.places[0], name))
+        survey.outermost((*kind.places[0], name))
         for kind in survey.kinds
         for name, edge in kind.specification.edges.items()
         if edge.only_if is not sympy.true
@@ -190,44 +186,8 @@ def _populations(survey: Survey) -> Iterator[Path]:
     return (place for place in survey.places if survey.modules.is_member(place))
 
 
-def random_elements(survey: Survey) -> tuple[list[str], list[str]]:
-    """Those that draw, and those that may."""
-    found = [
-        _outermost(survey, (*place, name))
-        for place, kind in survey.modules.kinds.items()
-        for name, element in (kind if place else survey.subjects[0].kind).elements.items()
-        if _is_source_of_chance(kind, element)
-    ]
-    graphs = [name for name, e in survey.elements() if callable(getattr(e, "graph", None))]
-    return found, _actions(survey) + graphs
-
-
-def _is_source_of_chance(kind: spec.Specification, element: spec.Element) -> bool:
-    """A stage's time is drawn by the stage before it, but belongs to the one that was given it."""
-    if isinstance(element, spec.Block):
-        return bool(_draws(element.settings.values()))
-    if not has_chance(element):
-        return False
-    own = _draws(spec.terms_of(element))
-    given = _draws(term for block in kind.blocks.values() for term in block.settings.values())
-    is_hazard = any(event.kind == "rate" for event in getattr(element, "events", ()))
-    return is_hazard or not (kind.block_of(element.name) and own and own <= given)
-
-
-def _draws(written: Iterable[terms.Term]) -> set[terms.Term]:
-    return {part for term in written for part in terms.walk(term) if isinstance(part, terms.Random)}
-
-
-def _outermost(survey: Survey, path: Path) -> str:
-    """An element's dotted name, or that of the block which it is a part of."""
-    for depth, name in enumerate(path):
-        if block := survey.modules.kinds[path[:depth]].block_of(name):
-            return ".".join((*path[:depth], block.name))
-    return ".".join(path)
-
-
 def _chance(survey: Survey) -> Text:
-    found, possible = random_elements(survey)
+    found, possible = chance_in(survey)
     hidden = _sentence("There may be chance in the code or the graph of", possible)
     return lines(_sentence("Chance enters through", found), hidden) or "Nothing is left to chance."
 
@@ -270,7 +230,7 @@ def _checklist(
     values, lacking = len(list(parameters(survey))), len(unsourced(survey))
     count, whole = counted(values, "parameter"), link("the entities", "entities")
     outputs = [variable.name for variable in survey.root.kind.variables_of("output")]
-    code_ = _sentence("Python code runs in", _actions(survey) + _using(survey, terms.Call))
+    code_ = _sentence("Python code runs in", survey.actions + _using(survey, terms.Call))
     moving = [module.place for module in survey.contents if module.method == "SD"]
     steps = dict.fromkeys(advance(survey.clocks[place]) for place in moving)
     experiment = confidence.experiment_in_words()

@@ -58,6 +58,7 @@ class Survey:
         self.modules = Modules(self.root)
         self.contents = contents_of(self.modules) or {self.modules.main(()): []}
         self.links, self.loops = links(model), loops(model)
+        self.linking = {name for row in self.links for name in row.elements}  # make the links
         self.places = [p for p in self.modules.kinds if not is_in_block(self.modules, p)]
         self.subjects = subjects(model)
         self.abouts = {place: annotations.about(self._class_at(place)) for place in self.places}
@@ -94,6 +95,18 @@ class Survey:
             for name, element in kind.specification.elements.items():
                 if not spec.is_private(name):
                     yield ".".join((*kind.places[0], name)), element
+
+    @property
+    def actions(self) -> list[str]:
+        """The edges that run Python code."""
+        return [name for name, element in self.elements() if getattr(element, "action", None)]
+
+    def outermost(self, path: Path) -> str:
+        """An element's dotted name, or that of the block which it is a part of."""
+        for depth, name in enumerate(path):
+            if block := self.modules.kinds[path[:depth]].block_of(name):
+                return ".".join((*path[:depth], block.name))
+        return ".".join(path)
 
     @cached_property
     def clocks(self) -> dict[Path, Clock]:

@@ -13,13 +13,13 @@ import pytest
 from markdown_it import MarkdownIt
 
 from habm import (
-    Couple, Entity, Every, Flow, Guard, Input, Mode, Network, Param, Population, Stock, annotate,
-    experiment, links, load, report, verify,
+    Couple, Entity, Every, Flow, Guard, Input, Links, Mode, Network, On, Param, Population, Stock,
+    annotate, experiment, links, load, report, rewire, verify,
 )  # fmt: skip
 from habm.experiments import rises
 from habm.formalism.entity import specify
-from habm.library import Delay, Sink, Source
-from habm.random import uniform
+from habm.library import Delay, Sink, Source, small_world
+from habm.random import choice, uniform
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MODELS = [path for path in sorted(EXAMPLES.rglob("*.py")) if not path.name.startswith("test_")]
@@ -270,6 +270,61 @@ def test_a_mistake_is_refused_and_writes_nothing(keywords, error, message, works
     with pytest.raises(error, match=message):
         report(Rabbits, **{"path": "r.html", **keywords})
     assert list(workspace.iterdir()) == []
+
+
+class Lamp(Entity):
+    off, on = Mode(), Mode()
+
+
+def test_a_first_mode_that_is_drawn_is_chance(read):
+    page = read(report(Lamp(mode=choice([Lamp.off, Lamp.on])), effort=0).html)
+    assert "Runs may differ from seed to seed" in page.text("overview")
+    assert "Chance enters through mode." in page.text("odd")
+
+
+def test_a_topology_may_be_chance(read):
+    class Street(Network):
+        lamps = Population(Lamp(), size=9)
+        wires, cables = Links(lamps, graph=small_world(2, 0.5)), Links(lamps)
+        relay = On(Every(1), do=rewire(cables, small_world(2, 0.5)))
+
+    page = read(report(Street, effort=0).html)
+    assert "None, unless in its Python code or its graphs" in page.text("overview")
+    assert "There may be chance in the code or the graph of wires and relay." in page.text("odd")
+
+
+def test_brackets_in_a_doc_are_kept_unless_they_state_a_link(read):
+    class Meter(Entity):
+        seen = Input(0)
+        low, high = Mode(), Mode()
+        trip = low.to(high, Guard(seen > 1))
+
+    class Dam(Network):
+        rain = Param(1, doc="Rainfall [from Smith 2020] [to be confirmed]")
+        level = Stock(0)
+        filling = Flow(rain, target=level)
+        meter = Meter()
+        reading = Couple(level, meter.seen, doc="The level [design 2]")
+
+    rows = [row[0] for row in read(report(Dam, effort=0).html).rows("entity-1")]
+    assert "rainRainfall [from Smith 2020] [to be confirmed]" in rows
+    assert "readingThe level" in rows
+
+
+def test_a_stock_with_a_range_and_a_floor_shows_both(read):
+    class Tank(Entity):
+        level = Stock(1, range=(0, 9), non_negative=True)
+
+    assert read(report(Tank, effort=0).html).rows("entity-1")[0][-1] == "0 to 9, stops at 0"
+
+
+def test_the_level_of_confidence_is_not_rounded(read):
+    class Warren(Rabbits):
+        pass
+
+    options = {"vary": {"room": [100, 200]}, "replications": 2, "confidence": 0.999}
+    annotate(Warren, patterns={"Room helps.": rises("rabbits", along="room")}, experiment=options)
+    assert "99.9% intervals" in read(report(Warren, patterns=True, effort=0).html).text("patterns")
 
 
 def test_too_many_components_are_refused():
