@@ -9,14 +9,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import cast
 
+from habm.files import AnyPath, require_file, suffix_of
 from habm.formalism.entity import Entity, Kind, Model, Network
 from habm.formalism.errors import Location, ModelError, listing, suggestion
 from habm.formalism.specification import Specification
 
-IMPORTED = (".xmile", ".stmx", ".itmx", ".xml", ".mdl")
-_UNREADABLE = {
-    **dict.fromkeys((".vmf", ".vmfx", ".vpm", ".vpmx"), ".mdl"),
-    **dict.fromkeys((".stm", ".itm"), ".stmx"),
+IMPORTED_FORMATS = ("xmile", "stmx", "itmx", "xml", "mdl")
+_UNREADABLE = {  # binary formats, each with the one to save the model in
+    **dict.fromkeys(("vmf", "vmfx", "vpm", "vpmx"), "mdl"),
+    **dict.fromkeys(("stm", "itm"), "stmx"),
 }
 
 _siblings: dict[str, Path] = {}  # the modules that model files imported, and from which folder
@@ -38,15 +39,15 @@ def load(source: str | os.PathLike[str], *, encoding: str | None = None) -> Mode
 
 
 def is_imported(path: Path) -> bool:
-    return path.suffix.lower() in IMPORTED + tuple(_UNREADABLE)
+    return suffix_of(path) in (*IMPORTED_FORMATS, *_UNREADABLE)
 
 
 def import_model(path: Path, name: str | None = None, encoding: str | None = None) -> type[Entity]:
     from habm.importers.models import read_model
 
-    if remedy := _UNREADABLE.get(path.suffix.lower()):
+    if remedy := _UNREADABLE.get(suffix_of(path)):
         raise ModelError(
-            f"This format is not published. Save the model as {remedy}.", Location(str(path), 1)
+            f"This format is not published. Save the model as .{remedy}.", Location(str(path), 1)
         )
     if name is not None:
         raise LookupError(f"{path} holds one model. Take ':{name}' away.")
@@ -59,12 +60,10 @@ def split(source: str) -> tuple[str, str | None]:
     return (file, name) if file and name.isidentifier() else (source, None)
 
 
-def locate(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
+def locate(source: AnyPath) -> tuple[Path, str | None]:
+    """The file, which exists, and the name of the model if one is given."""
     file, name = (source, None) if os.path.isfile(source) else split(os.fspath(source))
-    if os.path.isdir(file):
-        raise IsADirectoryError(f"{file} is a folder. Name a Python file in it.")
-    if not os.path.exists(file):
-        raise FileNotFoundError(f"There is no file {file}.")
+    require_file(file, ("py", *IMPORTED_FORMATS))
     return Path(file), name
 
 

@@ -176,6 +176,10 @@ def test_version_names_the_kernel(habm_command):
     ("command", "message"),
     [
         ("run [/red].py", "There is no file [/red].py."),
+        ("run tank.py:Plant", "There is no file tank.py. Did you mean 'tanks.py'?"),
+        ("run tanks", "There is no file tanks. Did you mean 'tanks.py'?"),
+        ("draw tanks.py --out a.svg --coverage c.json", "There is no file c.json."),
+        ("convert tanks.py --to agents --out a.py --vary k=chance(1) --vary k=1", "has 'k' twice"),
         ("describe tanks.py:Plnt", "Did you mean 'Plant'?"),
         ("run tanks.py:Tank", "Tank has no horizon"),
         ("run tanks.py --set tank.levl=1", "--set tank.levl=1: Plant has no 'tank.levl' to set"),
@@ -194,11 +198,11 @@ def test_version_names_the_kernel(habm_command):
         ("run tanks.py --seed -1", "seed must be from 0"),
         ("run tanks.py --method rk4", "needs step"),
         # The model would fail in its turn, so these show that paths are checked first.
-        ("run failing.py --out a.ods", "end the name with one of .csv, .parquet, .xlsx"),
-        ("run failing.py --plot a", "end the name with one of .png, .svg, .pdf"),
+        ("run failing.py --out a.ods", "End the name with one of .csv, .parquet, .xlsx"),
+        ("run failing.py --plot a", "End the name with one of .png, .svg, .pdf"),
         ("run failing.py --out nowhere/a.csv", "there is no folder"),
         ("run failing.py --out folder.csv", "that is a folder"),
-        ("draw failing.py --out a.gif", "end the name with one of .svg"),
+        ("draw failing.py --out a.gif", "End the name with one of .svg"),
     ],
 )
 def test_bad_input_gets_one_line(command, message, habm_command):
@@ -241,6 +245,23 @@ def test_a_workbook_has_the_samples(habm_command):
     book, run = pd.read_excel("a.xlsx", sheet_name=None), simulate(load("tanks.py"), seed=1, dt=0.1)
     assert list(book) == ["samples", "about"] and list(book["samples"]) == ["time", *run]
     assert list(book["samples"]["tank.level"]) == pytest.approx(run["tank.level"], rel=1e-15)
+
+
+def test_a_run_warns_of_a_component_that_would_start_at_another_time(habm_command):
+    Path("late.py").write_text(
+        "from habm import *\n"
+        "class Late(Entity, start=1990):\n    x = Stock(0)\n"
+        "class Town(Network, until=1):\n    late = Late()\n"
+    )
+    assert "'late' starts at 1990 when it runs alone" in habm_command("run", "late.py").err
+    assert habm_command("run", "late.py", "--start=0").err == ""
+
+
+@pytest.mark.parametrize("command", ["describe", "explain"])
+def test_what_the_file_prints_is_no_part_of_the_product(command, habm_command):
+    Path("loud.py").write_text(f"{TANKS}print('hello')")
+    outcome = habm_command(command, "loud.py")
+    assert outcome.err == "hello\n" and "hello" not in outcome.out
 
 
 def test_help_repeats_the_choices_and_defaults_of_the_functions(habm_command):

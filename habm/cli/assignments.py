@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from habm.cli.failures import blaming_option
 from habm.experiments.designs import read_design
 from habm.formalism import specification as spec
 from habm.formalism.entity import Model, specify
@@ -18,14 +19,10 @@ _TRUTHS = {"true": True, "false": False}
 def configure(model: Model, assignments: Iterable[str]) -> Model:
     kind = specify(model).kind
     for assignment in assignments:
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        if not name or not equals:
-            raise ValueError(f"--set takes name=value, not '{assignment}'.")
-        try:
+        name, text = _pair("--set", assignment, "name=value")
+        with blaming_option(f"--set {assignment}"):
             model = model(**{name: _value(kind, name, text)})
             specify(model)
-        except ModelError as error:  # the mistake is in the option, so no line is to blame
-            raise ValueError(f"--set {assignment}: {error.problem}") from None
     return model
 
 
@@ -52,20 +49,31 @@ def _literal(text: str) -> Any:
 
 
 def read_grid(model: Model, options: Sequence[str]) -> dict[str, list[Any]]:
-    kind, grid = specify(model).kind, {}
-    for option in options:
-        name, equals, text = (part.strip() for part in option.partition("="))
-        items = _split(text)
-        if not name or not equals or not all(items):
-            raise ValueError(f"--vary takes name=1,2,3, with no value empty, not '{option}'.")
-        if name in grid:
-            raise ValueError(f"--vary has '{name}' twice. Give all its values at once.")
-        try:
+    kind, grid, form = specify(model).kind, {}, "name=1,2,3, with no value empty"
+    for name, text in by_name("--vary", options, form).items():
+        if not all(items := _split(text)):
+            raise ValueError(f"--vary takes {form}, not '{name}={text}'.")
+        with blaming_option(f"--vary {name}={text}"):
             grid[name] = [_value(kind, name, item) for item in items]
             read_design(model, {name: grid[name]}, 1)
-        except ModelError as error:  # the mistake is in the option, so no line is to blame
-            raise ValueError(f"--vary {option}: {error.problem}") from None
     return grid
+
+
+def by_name(flag: str, options: Iterable[str], form: str) -> dict[str, str]:
+    """The text after each name, of which none may come twice."""
+    texts = {}
+    for name, text in (_pair(flag, option, form) for option in options):
+        if name in texts:
+            raise ValueError(f"{flag} has '{name}' twice. Give all its values at once.")
+        texts[name] = text
+    return texts
+
+
+def _pair(flag: str, option: str, form: str) -> tuple[str, str]:
+    name, equals, text = (part.strip() for part in option.partition("="))
+    if not name or not equals:
+        raise ValueError(f"{flag} takes {form}, not '{option}'.")
+    return name, text
 
 
 def _split(text: str) -> list[str]:

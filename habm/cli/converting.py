@@ -7,11 +7,11 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from habm.cli import outputs
-from habm.cli.failures import reporting
-from habm.cli.options import Assignments, Source, option, read_model
+from habm.cli.failures import exiting_on_failure
+from habm.cli.options import Assignments, ModelFile, load_configured, option
 from habm.files import replacing
 
 _OPTIONS = {
@@ -25,32 +25,30 @@ _LONGEST_CALL = 1000  # characters
 
 def import_(
     file: Annotated[str, Argument(metavar="FILE", help="A .xmile, .stmx, .itmx or .mdl file.")],
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="A .py file. By default it is printed.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE", "A .py file. By default it is printed.")] = None,
     encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Its code page, if that cannot be told.")
+        str | None, option("NAME", "Its code page, if that cannot be told.")
     ] = None,
 ) -> None:
     """Write an XMILE or Vensim model as Python."""
     from habm import loading
     from habm.writing import source_of
 
-    with reporting():
+    with exiting_on_failure():
         path, name = loading.locate(file)
         if not loading.is_imported(path):
-            raise ValueError(f"{file} must end in one of {', '.join(loading.IMPORTED)}.")
-        if out:
-            outputs.check_path("--out", out, ["py"])
+            choices = ", ".join(f".{choice}" for choice in loading.IMPORTED_FORMATS)
+            raise ValueError(f"{file} must end in one of {choices}.")
+        target = out and outputs.target(out, ["py"], "a model")
         text = source_of(loading.import_model(path, name, encoding), f"Imported from {path.name}.")
-        if out:
-            with replacing(out) as scratch:
+        if target:
+            with replacing(target) as scratch:
                 scratch.write_text(text, encoding="utf-8")
     print(f"Wrote {out}\n" if out else text, end="")
 
 
 def convert(
-    source: Source,
+    source: ModelFile,
     to: Annotated[str, option("FORM", f"One of {', '.join(_OPTIONS)}.")],
     out: Annotated[Path, option("FILE", "The .py file to write.")],
     assignments: Assignments = None,
@@ -67,6 +65,7 @@ def convert(
 ) -> None:
     """Turn SD into agents or back, write that as Python, and say what was done."""
     from habm import library, loading, random, transform
+    from habm.cli.assignments import by_name
     from habm.writing import source_of
 
     given: dict[str, Any] = {
@@ -74,30 +73,28 @@ def convert(
         "high": high, "stages": stages,
     }  # fmt: skip
     options = {name: value for name, value in given.items() if value not in (None, [])}
-    with reporting():
+    with exiting_on_failure():
         if to not in _OPTIONS:
             raise ValueError(f"--to takes one of {', '.join(_OPTIONS)}, not '{to}'.")
         for name in sorted(options.keys() - _OPTIONS[to]):
             raise ValueError(f"--{name} does not go with --to {to}.")
-        outputs.check_path("--out", out, ["py"])
-        target = out.absolute()  # the model's file may change the working folder
+        target = outputs.target(out, ["py"], "a model")
         if target.exists() and target.samefile(loading.locate(source)[0]):
             raise ValueError(f"--out {out} is the model's own file. Choose another name.")
         if vary:
             draws = {name: getattr(random, name) for name in random.__all__}
-            pairs = (text.partition("=")[::2] for text in vary)
-            options["vary"] = {name.strip(): _call("--vary", text, draws) for name, text in pairs}
+            texts = by_name("--vary", vary, "name=draw")
+            options["vary"] = {name: _call("--vary", text, draws) for name, text in texts.items()}
         if links:
-            options["links"] = _call(
-                "--links", links, {n: getattr(library, n) for n in _TOPOLOGIES}
-            )
+            topologies = {name: getattr(library, name) for name in _TOPOLOGIES}
+            options["links"] = _call("--links", links, topologies)
         if space is not None:
             options["space"] = _call("--space", f"space({space})", {"space": dict}, space)
         functions: dict[str, Callable[..., Any]] = {
             "agents": transform.to_agents, "sd": transform.to_sd, "switching": transform.switching,
         }  # fmt: skip
         with redirect_stdout(sys.stderr):
-            model = read_model(source, assignments)
+            model = load_configured(source, assignments)
         converted = functions[to](model, **options)
         account = str(transform.account(converted))
         text = source_of(converted, account)
@@ -107,9 +104,12 @@ def convert(
 
 
 def _call(
-    option: str, text: str, functions: Mapping[str, Callable[..., Any]], shown: str | None = None
+    flag: str, text: str, functions: Mapping[str, Callable[..., Any]], shown: str | None = None
 ) -> Any:
-    """One of these functions, called with plain values. Nothing else is evaluated."""
+    """One of these functions, called with plain values. Nothing else is evaluated.
+
+    ``shown`` is what the user wrote, where that was only the arguments.
+    """
     from habm.formalism.errors import ModelError
 
     try:
@@ -121,10 +121,10 @@ def _call(
         values = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in keywords}
         return function(*map(ast.literal_eval, arguments), **values)
     except ModelError as error:
-        raise ValueError(f"{option} {text}: {error.problem}") from None
+        raise ValueError(f"{flag} {text}: {error.problem}") from None
     except (SyntaxError, ValueError, TypeError, KeyError, RecursionError, MemoryError):
         wanted = "name=number, ..." if shown is not None else f"one of {', '.join(functions)}"
         raise ValueError(
-            f"{option} cannot read '{text if shown is None else shown}'. It takes {wanted}"
+            f"{flag} cannot read '{text if shown is None else shown}'. It takes {wanted}"
             + ", with numbers in brackets." * (shown is None)
         ) from None

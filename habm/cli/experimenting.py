@@ -12,24 +12,24 @@ import typer
 import habm
 from habm import extras
 from habm.cli import outputs
-from habm.cli.failures import FAILED, reporting
+from habm.cli.failures import FAILED, exiting_on_failure, show_warning
 from habm.cli.options import (
     Assignments,
     Method,
+    ModelFile,
     Seed,
-    Source,
     Start,
     Step,
     Until,
+    load_configured,
     option,
-    read_model,
 )
 from habm.cli.progress import runs_bar
-from habm.files import replacing
+from habm.files import replacing, suffix_of
 
 
 def experiment(
-    source: Source,
+    source: ModelFile,
     vary: Annotated[
         list[str] | None, option("NAME=A,B,...", "Values to try, in all combinations. Repeatable.")
     ] = None,
@@ -54,16 +54,15 @@ def experiment(
     from habm.cli import tables
     from habm.cli.assignments import read_grid
 
-    folder = Path.cwd()  # the model's file may change it
-    with reporting(), ExitStack() as stack:
-        if out:
-            outputs.check_table(out)
+    store = store and store.absolute()  # the model's file may change the working folder
+    with exiting_on_failure(), ExitStack() as stack:
+        table = out and outputs.table_target(out)
         if scheduler and workers is not None:
             raise ValueError("Give --workers or --scheduler, not both.")
-        model = read_model(source, assignments)
+        model = load_configured(source, assignments)
         grid = read_grid(model, vary or [])
         runs = replications * math.prod(map(len, grid.values()))
-        if out and outputs.format_of(out) == "xlsx" and runs >= outputs.SHEET_ROWS:
+        if out and suffix_of(out) == "xlsx" and runs >= outputs.SHEET_ROWS:
             raise ValueError(f"--out {out}: a sheet cannot hold {runs:,} runs. Write .parquet.")
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
         warnings.filterwarnings("ignore", r"[\d,]+ of [\d,]+ runs failed")  # it is printed below
@@ -71,16 +70,16 @@ def experiment(
             results = habm.experiment(
                 model, until, replications=replications, seed=seed, vary=grid,
                 measure=measure or None, executor=client, workers=workers,
-                store=store and folder / store, warm_up=warm_up, progress=progress, start=start,
+                store=store, warm_up=warm_up, progress=progress, start=start,
                 method=method, step=step, confidence=confidence,
             )  # fmt: skip
         print(results)
-        if out:
-            with replacing(folder / out) as scratch:
+        if table:
+            with replacing(table) as scratch:
                 tables.write_results(results, scratch)
             print(f"Wrote {out}")
     if failed := len(results.failures):
-        print(f"Warning: {failed:,} of {len(results):,} runs failed.", file=sys.stderr)
+        show_warning(f"{failed:,} of {len(results):,} runs failed.")
         if failed == len(results):
             raise typer.Exit(FAILED)
 

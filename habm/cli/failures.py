@@ -23,7 +23,7 @@ _KERNEL = (".pyx", ".pxi")
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
+def exiting_on_failure() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -57,7 +57,17 @@ def blaming_file(path: Path) -> Iterator[None]:
         raise ValueError(f"{place}: {type(error).__name__}: {error}") from None
 
 
+@contextmanager
+def blaming_option(option: str) -> Iterator[None]:
+    """A mistake that comes of an option is on no line of the model."""
+    try:
+        yield
+    except ModelError as error:
+        raise ValueError(f"{option}: {error.problem}") from None
+
+
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """It takes the other arguments of `warnings.showwarning`, whose place it has."""
     print(f"Warning: {message}", file=sys.stderr)
 
 

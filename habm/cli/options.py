@@ -9,7 +9,12 @@ from habm.cli.failures import blaming_file
 if TYPE_CHECKING:
     from habm.formalism.entity import Model
 
-Source = Annotated[
+
+def option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text)
+
+
+ModelFile = Annotated[
     str,
     Argument(metavar="FILE[:NAME]", help="A Python, XMILE or Vensim file, and which model in it."),
 ]
@@ -17,23 +22,19 @@ Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Set a param, initial value or mode. Repeatable."),
 ]
-Until = Annotated[float | None, Option(metavar="T", help="When to end. By default the model says.")]
-Start = Annotated[float | None, Option(metavar="T", help="When to begin. Likewise.")]
-Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same run.")]
-Interval = Annotated[float | None, Option(metavar="D", help="The interval between samples.")]
-Method = Annotated[str | None, Option(metavar="M", help="auto, taylor, radau, euler or rk4.")]
-Step = Annotated[float | None, Option(metavar="H", help="The step of euler or rk4.")]
+Until = Annotated[float | None, option("T", "When to end. By default the model says.")]
+Start = Annotated[float | None, option("T", "When to begin. Likewise.")]
+Seed = Annotated[int | None, option("N", "The same seed gives the same run.")]
+Interval = Annotated[float | None, option("D", "The interval between samples.")]
+Method = Annotated[str | None, option("M", "auto, taylor, radau, euler or rk4.")]
+Step = Annotated[float | None, option("H", "The step of euler or rk4.")]
 Record = Annotated[
-    list[str] | None,
-    Option(metavar="NAME", help="Sample this, or all that match a pattern. Repeatable."),
+    list[str] | None, option("NAME", "Sample this, or all that match a pattern. Repeatable.")
 ]
 
 
-def option(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text)
-
-
-def read_model(source: str, assignments: list[str] | None) -> "Model":
+def load_configured(source: str, assignments: list[str] | None) -> "Model":
+    """Like `load`, but with the values of ``--set``, and a line for what the file raises."""
     from habm import loading
     from habm.cli.assignments import configure
 

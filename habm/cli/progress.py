@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import (
@@ -15,13 +16,23 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+if TYPE_CHECKING:
+    from habm.formalism.entity import Model
+
 _QUIET_SECONDS = 1.0  # a shorter run shows nothing
 _SECONDS_PER_FRAME = 0.1
 
 
 @contextmanager
-def progress_bar(start: float, until: float | None) -> Iterator[Callable[[float], None] | None]:
-    """Give a function for ``progress=``, or None where nobody is watching."""
+def time_bar(
+    model: "Model", start: float | None, until: float | None
+) -> Iterator[Callable[[float], None] | None]:
+    """Give a function for a run's ``progress=``, or None where nobody is watching."""
+    from habm.formalism.entity import specify
+
+    kind = specify(model).kind
+    begin = (kind.start or 0) if start is None else start
+    until = kind.until if until is None else until
     if until is None or not sys.stderr.isatty():
         yield None
         return
@@ -30,14 +41,14 @@ def progress_bar(start: float, until: float | None) -> Iterator[Callable[[float]
         console=Console(stderr=True), transient=True, auto_refresh=False,
         redirect_stdout=sys.stdout.isatty(),  # what an action prints to a pipe must reach it
     )  # fmt: skip
-    task = bar.add_task("", total=until - start)
+    task = bar.add_task("", total=until - begin)
     due = time.monotonic() + _QUIET_SECONDS
 
     def show(now: float) -> None:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _SECONDS_PER_FRAME
-            bar.update(task, completed=now - start, description=f"{now:.4g} of {until:g}")
+            bar.update(task, completed=now - begin, description=f"{now:.4g} of {until:g}")
             bar.start()
             bar.refresh()
 
@@ -50,7 +61,7 @@ def progress_bar(start: float, until: float | None) -> Iterator[Callable[[float]
 
 @contextmanager
 def runs_bar() -> Iterator[Callable[[int, int], None] | None]:
-    """It draws without a thread of its own, so that workers can be forked."""
+    """Likewise for an experiment. It has no thread of its own, so that workers can be forked."""
     if not sys.stderr.isatty():
         yield None
         return

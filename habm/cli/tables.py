@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from habm.cli.outputs import SHEET_ROWS, format_of
+from habm.cli.outputs import SHEET_ROWS
 from habm.experiments import Results
+from habm.files import suffix_of
 from habm.simulation.history import Array
 from habm.simulation.run import Run
 
@@ -22,7 +23,7 @@ _SHEET_COLUMNS, _CELL_CHARACTERS = 16_384, 32_767
 def write_run(run: Run, path: Path) -> None:
     table = run.to_frame().reset_index()
     table["time"] = _without_noise(run.time)
-    if format_of(path) == "parquet":  # a column has one type, so one that mixes them becomes text
+    if suffix_of(path) == "parquet":  # a column has one type, so one that mixes them becomes text
         table = table.astype(dict.fromkeys(table.select_dtypes(exclude="number"), "string"))
     about = {"model": run.model_name, "seed": run.seed, "time_unit": run.time_unit}
     _write({"samples": table}, about, path)
@@ -33,10 +34,10 @@ def write_results(results: Results, path: Path) -> None:
     for name in table.columns[table.dtypes == np.dtype(object)]:
         given = table[name].dropna()
         is_lists = all(np.ndim(v) == 1 and np.asarray(v).dtype.kind in "if" for v in given)
-        keeps_lists = is_lists and format_of(path) == "parquet"
+        keeps_lists = is_lists and suffix_of(path) == "parquet"
         table[name] = table[name].map(_as_floats if keeps_lists else _as_text, na_action="ignore")
     tables = {"runs": table}
-    if format_of(path) == "xlsx":
+    if suffix_of(path) == "xlsx":
         tables["summary"] = results.summary().reset_index(allow_duplicates=True)
     _write(tables, {"model": results.model_name, "seed": results.seed}, path)
 
@@ -44,7 +45,7 @@ def write_results(results: Results, path: Path) -> None:
 def _write(tables: dict[str, pd.DataFrame], about: dict[str, Any], path: Path) -> None:
     """Only a workbook holds more than one table."""
     about, (table, *_) = {"format_version": FORMAT_VERSION} | about, tables.values()
-    match format_of(path):
+    match suffix_of(path):
         case "csv":
             _write_csv(table, path)
         case "parquet":

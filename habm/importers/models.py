@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from habm.files import suffix_of
 from habm.formalism.entity import Entity
 from habm.formalism.errors import Location, ModelError
 from habm.importers.data.text import decode, read_bytes
@@ -18,7 +19,7 @@ def read_model(path: Path, encoding: str | None = None) -> type[Entity]:
     location, frames = Location(str(path), 1), sys.getrecursionlimit()
     try:
         text = decode(read_bytes(path, limits.FILE_SIZE), str(path), encoding)
-        reader = vensim if path.suffix.lower() == ".mdl" else xmile
+        reader = vensim if suffix_of(path) == "mdl" else xmile
         sys.setrecursionlimit(max(frames, _FRAMES))
         return build(reader.read(text, path))
     except RecursionError:

@@ -129,7 +129,7 @@ def test_another_code_page_must_be_named_once_its_text_is_used(page, town):
     with refusal("t.csv, line 2", f'{town!r} with encoding="{page}"'):
         saved(content).texts("town")
     with refusal("t.csv, line 2", f'encoding="{page}"'):
-        text.read_text("t.csv")
+        text.decode(content, "t.csv")
     assert saved(content, encoding=page).texts("town") == [town]
 
 
@@ -254,6 +254,33 @@ def test_a_file_is_found_beside_the_model(workspace):
         Data("none.csv")
     with refusal("study is a folder"):
         Data("study")
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("farm.csv", " Did you mean 'farms.csv'?"), ("FARMS.csv", " Did you mean 'farms.csv'?"),
+        ("farms", " Did you mean 'farms.csv'?"), ("rain.csv", " Did you mean 'rain.xlsx'?"),
+        ("farm.xlsx", " Did you mean 'farms.xlsx'?"), ("barn.csv", ""), ("valley.csv", ""),
+        ("nowhere/farms.csv", ""),
+    ],
+)  # fmt: skip
+def test_a_missing_file_is_offered_the_nearest_that_could_be_read(name, advice):
+    for each in "farms.csv", "farms.xlsx", "farm.py", "valley.py", "rain.xlsx":
+        Path(each).touch()
+    if Path(name).exists():
+        pytest.skip("this file system ignores letter case")
+    with pytest.raises(ModelError) as caught:
+        read_grid(name)
+    assert caught.value.problem == f"There is no file {name}.{advice}"
+
+
+def test_the_nearest_file_may_be_beside_the_model():
+    Path("study").mkdir()
+    saved(CLEAN, "study/farms.csv")
+    Path("study/model.py").write_text("import habm\nhabm.Data('farm.csv')\n")
+    with refusal("There is no file farm.csv, in the working folder or as", "farms.csv'?"):
+        habm.load("study/model.py")
 
 
 def test_the_sheet_is_the_one_with_the_columns():

@@ -4,15 +4,19 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from habm.files import AnyPath, require_file
 from habm.formalism.errors import ModelError, here
 from habm.importers.data.delimited import read_delimited
 from habm.importers.data.grids import Grid, as_cell, require_room
 from habm.importers.data.text import read_bytes
 from habm.importers.data.workbooks import is_workbook, read_sheets
 
+WORKBOOK_FORMATS = ("xlsx", "xlsm", "xls")
+_FORMATS = ("csv", "tsv", "tab", "txt", *WORKBOOK_FORMATS)
+
 
 def read_grid(
-    path: str | os.PathLike[str],
+    path: AnyPath,
     sheet: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -24,9 +28,10 @@ def read_grid(
 
 
 def read_grids(
-    path: str | os.PathLike[str], sheet: str | None, separator: str | None, encoding: str | None
+    path: AnyPath, sheet: str | None, separator: str | None, encoding: str | None
 ) -> list[Grid]:
     """The content tells the format, since many a file called .xls is text."""
+    _require(path)
     raw, name = read_bytes(path), os.fspath(path)
     if is_workbook(raw):
         return read_sheets(raw, name, sheet)
@@ -35,7 +40,7 @@ def read_grids(
     return [read_delimited(raw, name, separator, encoding)]
 
 
-def locate(path: str | os.PathLike[str]) -> str:
+def locate(path: AnyPath) -> str:
     """A relative path starts at the user's Python file, or at the working folder."""
     given = os.path.expanduser(path)
     beside = os.path.join(os.path.dirname(here().file), given)
@@ -46,8 +51,16 @@ def locate(path: str | os.PathLike[str]) -> str:
             "full path."
         )
     if not found and os.path.abspath(given) != os.path.abspath(beside):
-        raise ModelError(f"There is no file {given}, in the working folder or as {beside}.")
+        _require(given, beside)
     return found[0] if found else given
+
+
+def _require(path: AnyPath, also: AnyPath | None = None) -> None:
+    """A missing file is a mistake in the model that names it."""
+    try:
+        require_file(path, _FORMATS, also)
+    except OSError as error:
+        raise ModelError(str(error)) from None
 
 
 def grid_of_frame(source: Any) -> Grid:

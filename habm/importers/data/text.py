@@ -5,6 +5,7 @@ import os
 import re
 from contextlib import suppress
 
+from habm.files import AnyPath
 from habm.formalism.errors import ModelError
 
 LARGEST_FILE = 100_000_000  # bytes
@@ -28,16 +29,10 @@ class UnknownCodePage(ModelError):
     """Text that is neither Unicode nor Western."""
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
-    return decode(read_bytes(path), os.fspath(path), encoding)
-
-
-def read_bytes(path: str | os.PathLike[str], limit: int = LARGEST_FILE) -> bytes:
+def read_bytes(path: AnyPath, limit: int = LARGEST_FILE) -> bytes:
     name = os.fspath(path)
-    if os.path.isdir(path):
-        raise ModelError(f"{name} is a folder. Name a file in it.")
-    if not os.path.isfile(path):
-        raise ModelError(f"There is no file {name}.")
+    if not os.path.isfile(path):  # a pipe or a device has no size, and might never end
+        raise ModelError(f"{name} is not an ordinary file.")
     if (size := os.path.getsize(path)) > limit:
         raise ModelError(f"{name} has {size:,} bytes, and the limit is {limit:,}.")
     try:

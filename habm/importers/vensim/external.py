@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 
+from habm.files import suffix_of
 from habm.formalism.errors import Location, ModelError
-from habm.importers.data.files import read_grid
+from habm.importers.data.files import WORKBOOK_FORMATS, read_grid
 from habm.importers.data.grids import Grid, Range, as_text, letters, quoted
 from habm.importers.data.numerals import is_blank
 from habm.importers.equations.draft import warn
@@ -18,7 +19,6 @@ from habm.importers.vensim.file import File
 
 _GET = re.compile("get (?:xls|direct) (constants|data|lookups|subscript)")
 _CELL = re.compile(r"([a-z]{1,3})?(\d{1,7})?")
-_WORKBOOKS = (".xls", ".xlsx", ".xlsm")
 _ARGUMENTS = {"constants": 3, "data": 4, "lookups": 4, "subscript": 5}
 
 
@@ -59,7 +59,7 @@ class Sources:
     def _grid(self, name: str, tab: str) -> Grid:
         if (name, tab) not in self._grids:
             path = neighbour(self.folder, self.tags.get(name.lower(), name))
-            if path.suffix.lower() in _WORKBOOKS:
+            if suffix_of(path) in WORKBOOK_FORMATS:
                 grid = read_grid(path, sheet=tab or None)
             else:
                 grid = read_grid(path, separator=tab if len(tab) == 1 else None)
