@@ -158,7 +158,8 @@ def test_convert_goes_there_and_back(habm_command):
         (["sd", "--keep", "removed"], "--keep does not go with --to sd"),
         (["agents", "--links", "print('hello')"], "--links cannot read"),
         (["agents", "--links", "ring(3)"], "even number"),
-        (["agents", "--vary", "contacts"], "--vary cannot read"),
+        (["agents", "--vary", "contacts"], "--vary takes name=draw"),
+        (["agents", "--vary", "contacts=many"], "--vary cannot read"),
         (["agents", "--space", "fast"], "--space cannot read 'fast'"),
     ],
 )
