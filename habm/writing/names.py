@@ -9,6 +9,7 @@ from collections.abc import Container
 from habm.formalism import specification as spec
 from habm.formalism.bodies import TAKEN
 from habm.formalism.entity import Kind
+from habm.writing.lines import WIDTH
 
 # The file needs these for itself.
 _RESERVED = {*TAKEN, "habm", "self", "abs", "math", "networkx", "model"}
@@ -66,7 +67,7 @@ class Names:
         for module, names in sorted(self.imports.items()):
             if listed := ", ".join(sorted(names - {""})):
                 line = f"from {module} import "
-                lines.append(line + (listed if len(line + listed) <= 100 else f"({listed})"))
+                lines.append(line + (listed if len(line + listed) <= WIDTH else f"({listed})"))
         return lines
 
 

@@ -34,7 +34,7 @@ from habm.library.process.sources import Item, Source
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_TEXTS = 20_000  # in a column of a timetable, where each becomes a branch of an expression
+_MOST_TEXTS = 20_000  # in a column of a timetable, where each becomes a branch of an expression
 
 # Kept apart from the populations, so that a model is pickled without its files.
 _ROWS_OF: WeakKeyDictionary[Population, Table] = WeakKeyDictionary()
@@ -217,10 +217,10 @@ class Data:
         positions = _positions(table, kind, columns, {**entity._values, **values}, clock + counting)
         own, rows = members.read_values(table, kind, positions, clock + counting)
         for name in (name for name in own if isinstance(own[name][0], str)):
-            if len(set(own[name])) > MOST_TEXTS:
+            if len(set(own[name])) > _MOST_TEXTS:
                 raise ModelError(
                     f"{table.grid.name} has {len(set(own[name])):,} different texts for {name!r}, "
-                    f"and the limit in a timetable is {MOST_TEXTS:,}. Number them, or name the "
+                    f"and the limit in a timetable is {_MOST_TEXTS:,}. Number them, or name the "
                     "columns to use."
                 )
         also = rows.complete(clock + counting)

@@ -41,6 +41,10 @@ class Grid:
     def is_file(self) -> bool:
         return self.first == 1
 
+    @cached_property
+    def width(self) -> int:
+        return max(map(len, self.rows), default=0)
+
     def require_legible(self, cells: Iterable[Cell]) -> None:
         """The code page matters only once text that depends on it is used."""
         if self.page_doubt and any(isinstance(cell, str) and "\ufffd" in cell for cell in cells):

@@ -17,9 +17,13 @@ from habm.formalism.terms import Term
 NOT_AVAILABLE = -(2.0**110)  # Vensim's :NA:, which is an ordinary number
 
 
+def without_point(value: float) -> float:
+    """A whole number as an int, so that it is written as one."""
+    return int(value) if abs(value) < 1e15 and value == int(value) else float(value)
+
+
 def constant(value: float) -> Formula:
-    """Whole numbers are written without a point."""
-    return formula(int(value) if abs(value) < 1e15 and value == int(value) else float(value))
+    return formula(without_point(value))
 
 
 def plain(value: Formula) -> float | None:

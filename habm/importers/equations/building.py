@@ -16,7 +16,8 @@ from habm.formalism.expressions import Formula
 from habm.formalism.modes import On
 from habm.formalism.variables import Aux, Flow, Input, Param, Stock, Var
 from habm.importers.equations import piping
-from habm.importers.equations.draft import Cell, Draft, identifier
+from habm.importers.equations.arithmetic import without_point
+from habm.importers.equations.draft import Cell, Draft, snake_case
 from habm.simulation.errors import SimulationError
 from habm.simulation.simulation import Simulation
 
@@ -53,7 +54,7 @@ def _refuse_bare_tables(draft: Draft) -> None:
     if any(cell.sort == "table" for cell in draft.cells.values()):
         for cell in draft.cells.values():
             for value in cell.formulas:
-                for read in map(draft.named, terms.walk(value._term)):
+                for read in map(draft.mentioned, terms.walk(value._term)):
                     if read and read.sort == "table":
                         raise cell.mistake(
                             f"reads the lookup '{read.title}' without giving it an input."
@@ -71,7 +72,7 @@ def _separate_start(draft: Draft) -> None:
     stand_ins: dict[Cell, Cell] = {}
 
     def rule(term: terms.Term) -> terms.Term | None:
-        cell = draft.named(term)
+        cell = draft.mentioned(term)
         if cell not in affected or cell is None:
             return None
         if cell not in stand_ins:
@@ -133,31 +134,27 @@ def _kind(draft: Draft) -> type[Entity]:
     members = {cell.name: members[cell.name] for cell in cells}
     if held := [cell for cell in cells if cell.sort == "held"]:
         fresh = {members[cell.name]: cell.value for cell in held}
-        members["_each_step"] = On(Every(_short(draft.step)), reset=fresh)
+        members["_each_step"] = On(Every(without_point(draft.step)), reset=fresh)
         for cell in held:
             if cell.is_rejected is not None:
                 edge = On(Guard(cell.is_rejected), reset={members[cell.name]: cell.value})
                 members[f"{cell.name}_again"] = _placed(edge, cell)
     stem = Path(draft.location.file).stem
-    name = identifier(identifier(stem).title()).title().replace("_", "")
+    name = snake_case(snake_case(stem).title()).title().replace("_", "")
     kind = Kind(
         name,
         (Entity,),
-        members | {"__doc__": draft.doc, "__module__": f"_loaded_{identifier(stem)}"},
-        start=_short(draft.start),
-        until=_short(draft.until),
-        dt=_short(draft.save_interval),
+        members | {"__doc__": draft.doc, "__module__": f"_loaded_{snake_case(stem)}"},
+        start=without_point(draft.start),
+        until=without_point(draft.until),
+        dt=without_point(draft.save_interval),
         method=draft.method,
-        step=_short(draft.step),
+        step=without_point(draft.step),
         time_unit=_TIME_UNITS.get(
             (draft.time_unit or "").partition("[")[0].strip().lower().removesuffix("s")
         ),
     )
     return cast(type[Entity], kind)
-
-
-def _short(value: float) -> float:
-    return int(value) if abs(value) < 1e15 and value == int(value) else value
 
 
 def _in_reading_order(draft: Draft) -> list[Cell]:

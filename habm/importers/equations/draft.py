@@ -77,7 +77,7 @@ def warn(problem: str, location: Location) -> None:
     warnings.warn_explicit(problem, UserWarning, location.file, location.line)
 
 
-def identifier(text: str) -> str:
+def snake_case(text: str) -> str:
     """``Birth Rate[north]`` becomes ``birth_rate_north``."""
     letters = unicodedata.normalize("NFKC", text.lower())
     words = "".join(letter if f"_{letter}".isidentifier() else "_" for letter in letters)
@@ -100,31 +100,36 @@ class Draft:
         self.location = location
         self.cells: dict[str, Cell] = {}
         self.afterwards: list[Callable[[], None]] = []  # for when every cell is defined
-        self.unlisted = 0  # what takes room but is no cell: modules, macros, the parts of blocks
+        self._unlisted = 0
         self._step: float | None = None
         self._owners: dict[str, str] = {}  # identifiers that are kept for a label
         self._last_suffix: dict[str, int] = {}
         self._shared: dict[Hashable, Any] = {}
-        self._open: set[Cell] = set()
+        self._open: set[Cell] = set()  # those that are being defined
 
     def reserve(self, label: str) -> None:
         """Keep its identifier for a variable, so that ``x[a]`` does not take that of ``x_a``."""
-        if (name := identifier(label)) == label or name not in self._owners:
+        if (name := snake_case(label)) == label or name not in self._owners:
             self._owners[name] = label
 
     def require_room(self, count: int, title: str, location: Location) -> None:
-        if len(self.cells) + self.unlisted + count > limits.CELLS:
+        if len(self.cells) + self._unlisted + count > limits.CELLS:
             raise ModelError(
                 f"With '{title}' the model has more than {limits.CELLS:,} values, which is the "
                 "limit. For many parts of one kind, write a Population.",
                 location,
             )
 
+    def take_room(self, count: int, title: str, location: Location) -> None:
+        """For what is no cell: modules, macros and the parts of blocks."""
+        self.require_room(count, title, location)
+        self._unlisted += count
+
     def variable(self, label: str, location: Location) -> Cell:
-        return self._add(Cell(identifier(label), label, location, label))
+        return self._add(Cell(snake_case(label), label, location, label))
 
     def part(self, owner: Cell, role: str, sort: Sort = "aux", value: Value = 0) -> Cell:
-        name = f"_{owner.name.strip('_')[:60]}_{identifier(role).rstrip('_')}"
+        name = f"_{owner.name.strip('_')[:60]}_{snake_case(role).rstrip('_')}"
         return self._add(Cell(name, owner.title, owner.location, sort=sort, value=number(value)))
 
     def pipe(self, stock: Cell, role: str, rate: Formula) -> Cell:
@@ -165,12 +170,12 @@ class Draft:
             for cell in pending:
                 self.defined(cell)
 
-    def named(self, term: Term) -> Cell | None:
+    def mentioned(self, term: Term) -> Cell | None:
         return self.cells[term.value[0].partition(".")[0]] if isinstance(term, terms.Name) else None
 
     def read_by(self, value: Formula) -> Iterator[Cell]:
         """The cells that it reads as they are now, and not through a delay."""
-        return filter(None, map(self.named, terms.walk(value._term, skip=terms.Delayed)))
+        return filter(None, map(self.mentioned, terms.walk(value._term, skip=terms.Delayed)))
 
     def varies(self, value: Formula, with_time: bool = True) -> bool:
         """Without ``with_time``, what follows from the time alone does not count."""
@@ -179,7 +184,7 @@ class Draft:
             for term in terms.walk(values.pop()._term):
                 if (with_time and term == terms.NOW) or isinstance(term, terms.Delayed):
                     return True
-                if (cell := self.named(term)) and cell not in seen:
+                if (cell := self.mentioned(term)) and cell not in seen:
                     seen.add(cell)
                     if cell in self._open or self.defined(cell).sort in ("stock", "held", "input"):
                         return True
@@ -191,7 +196,8 @@ class Draft:
     def before_run(self, value: Formula, time: Any = None, fixes: bool = True) -> Any:
         """Its value at the start, or at the times given.
 
-        The constants that it reads become auxiliaries, since setting one later would come too late.
+        If it ``fixes`` them, the constants that it reads become auxiliaries, since setting one
+        later would come too late.
         """
         known: dict[Cell, Any] = {}
 
@@ -200,10 +206,8 @@ class Draft:
                 return self.start if time is None else time
             if isinstance(term, terms.Delayed):
                 return evaluate(Formula(term.args[2]), other)
-            if (cell := self.named(term)) is None:
-                return math.nan  # a random draw
-            if cell in self._open:
-                return math.nan
+            if (cell := self.mentioned(term)) is None or cell in self._open:
+                return math.nan  # a random draw, or a cell that is still being defined
             if cell not in known:
                 known[cell] = math.nan  # which is what a loop comes to
                 self.defined(cell)
@@ -215,6 +219,16 @@ class Draft:
             return known[cell]
 
         return evaluate(value, other)
+
+    def first_value(self, cell: Cell) -> float:
+        if not math.isfinite(value := float(self.before_run(cell.mention))):
+            raise cell.mistake("has no finite value at the start.")
+        return value
+
+    def save_as_often_as(self, interval: Cell) -> None:
+        """For Vensim's SAVEPER. If that changes, each step is saved."""
+        wanted = 0 if self.varies(interval.mention) else self.first_value(interval)
+        self.save_interval = max(wanted, self.step)
 
     @property
     def step(self) -> float:

@@ -60,8 +60,7 @@ def order_of(site: Site, order: Formula) -> int:
 
 
 def _lagged(site: Site, role: str, lag: Lag, first: Formula) -> Cell:
-    site.draft.require_room(2 * lag.order, site.cell.title, site.cell.location)
-    site.draft.unlisted += 2 * lag.order
+    site.draft.take_room(2 * lag.order, site.cell.title, site.cell.location)
     cell = site.part(role, "stock", first)
     cell.lag = lag
     return cell
@@ -97,6 +96,7 @@ def material_delay(
 def stages(
     site: Site, inflow: Formula, first: Formula, stays: Sequence[Formula]
 ) -> tuple[Formula, Formula]:
+    """A chain of stocks, one for each stay. This gives its outflow and its content."""
     stocks = [site.part("stage", "stock", first * stays[0])]
     stocks += [site.part("stage", "stock", stocks[0].mention) for _ in stays[1:]]
     outflow = flow(site, "entering", inflow, target=stocks[0])
@@ -105,10 +105,14 @@ def stages(
     return outflow, sum_of(stock.mention for stock in stocks)
 
 
+def steps_in(site: Site, time: Formula) -> Formula:
+    """The nearest whole number, and at least one. A half counts up, whatever its rounding."""
+    return maximum(floor(time / step_of(site) + 0.500001), 1)
+
+
 def whole_steps(site: Site, time: Formula) -> Formula:
-    """The nearest multiple of the step, and at least one."""
-    step = step_of(site)
-    return site.fixed("time", step * maximum(floor(time / step + 0.500001), 1))
+    """That time as it is at the start, in a whole number of steps."""
+    return site.fixed("time", step_of(site) * steps_in(site, time))
 
 
 def earlier(site: Site, signal: Value, time: Formula, first: Value) -> Formula:
@@ -119,17 +123,6 @@ def earlier(site: Site, signal: Value, time: Formula, first: Value) -> Formula:
 
 def fixed_delay(site: Site, signal: Formula, time: Formula, first: Formula | None) -> Formula:
     return earlier(site, signal, whole_steps(site, time), signal if first is None else first)
-
-
-def unvarying(site: Site, value: Formula, what: str) -> Formula:
-    """Checked once all is defined, since the value may depend on the cell that asks."""
-
-    def check() -> None:
-        if site.draft.varies(value):
-            raise site.mistake(f"has {what} that changes during the run, which habm cannot import.")
-
-    site.draft.afterwards.append(check)
-    return value
 
 
 def previous(site: Site, signal: Formula, first: Formula | None = None) -> Formula:
@@ -154,13 +147,18 @@ def ramp(slope: Formula, start: Formula, end: Formula | None = None) -> Formula:
     return choose(now > start, slope * ((now if end is None else minimum(now, end)) - start), 0)
 
 
-def redrawn(site: Site, draw: Formula) -> Cell:
-    """A random value that holds for one step."""
+def redrawn(
+    site: Site, draw: Formula, low: Formula | None = None, high: Formula | None = None
+) -> Formula:
+    """A random value that holds for one step. One outside its bounds is drawn again."""
     site.warn_once(
         "is random. Its numbers come from the seed of the run, so they are not those that the "
         "original tool would draw."
     )
-    return site.part("draw", "held", draw)
+    cell = site.part("draw", "held", draw)
+    if low is not None and high is not None:
+        cell.is_rejected = (cell.mention < low) | (cell.mention > high)
+    return cell.mention
 
 
 def present_value(
@@ -168,10 +166,8 @@ def present_value(
 ) -> Any:
     step = step_of(site)
     growth = 1 + rate * step if is_at_end else constant(1)
-    discount, gathered = (
-        site.part("discount", "stock", 1 / growth),
-        site.part("sum", "stock", first),
-    )
+    discount = site.part("discount", "stock", 1 / growth)
+    gathered = site.part("sum", "stock", first)
     flow(site, "discounting", discount.mention * rate / growth, source=discount)
     adding = flow(site, "adding", stream * discount.mention, target=gathered)
     return (gathered.mention + adding * step) * factor

@@ -12,7 +12,7 @@ from habm.importers.equations.sites import Function, Site, if_then_else, pure, t
 from habm.importers.equations.syntax import Node
 from habm.importers.equations.tables import Reading, Table
 
-_LONG = 8
+_LONG = 8  # terms, above which a sum that several cells have is worked out once
 
 
 def reduction(combine: Callable[[list[Formula]], Value]) -> Function:
@@ -103,14 +103,6 @@ def ranks(site: Site, values: Iterable[Formula]) -> list[Formula]:
     return site.draft.shared(("ranks", *(value._term for value in row)), make)
 
 
-def bounded_draw(site: Site, draw: Formula, low: Formula | None, high: Formula | None) -> Formula:
-    """One that falls outside its bounds is drawn again."""
-    cell = dynamics.redrawn(site, draw)
-    if low is not None and high is not None:
-        cell.is_rejected = (cell.mention < low) | (cell.mention > high)
-    return cell.mention
-
-
 _PURE: Mapping[str, Function] = {
     "abs": lambda x: abs(x), "exp": language.exp, "ln": language.log, "sqrt": language.sqrt,
     "sin": language.sin, "cos": language.cos, "tan": language.tan,
@@ -127,4 +119,13 @@ COMMON: Mapping[str, Function] = {name: pure(function) for name, function in _PU
     "if then else": if_then_else, "step": step, "trend": trend, "initial": dynamics.initial,
     "delay1": delaying(1), "delay3": delaying(3),
     "sum": reduction(sum_of), "prod": reduction(arithmetic.product_of),
+}  # fmt: skip
+
+# Those of Vensim's that keep their names in the XMILE that is written from its models.
+OF_VENSIM: Mapping[str, Function] = {
+    "log": pure(lambda x, base: language.log(x) / language.log(base)),
+    "smooth": smoothing(1), "smoothi": smoothing(1), "smooth3": smoothing(3),
+    "smooth3i": smoothing(3), "delay1i": delaying(1), "delay3i": delaying(3),
+    "vmin": reduction(arithmetic.least), "vmax": reduction(arithmetic.greatest),
+    "forecast": forecast, "sample if true": dynamics.sample_if_true,
 }  # fmt: skip

@@ -36,7 +36,7 @@ def label_key(label: str) -> str:
 def columns_in(grid: Grid, is_across: bool) -> dict[str, list[float | None]]:
     """The numbers under each heading, or to the right of it."""
     rows = [n for n, row in enumerate(grid.rows) if any(cell is not None for cell in row)]
-    width = range(max(map(len, grid.rows), default=0))
+    width = range(grid.width)
     lines = (
         [[(r, c) for c in width] for r in rows]
         if is_across

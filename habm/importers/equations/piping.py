@@ -24,7 +24,7 @@ def connect(draft: Draft) -> None:
             sharing = ends[rate._term, sign]
             # What one stock's floor cuts back must not be cut back for the others.
             is_apart = len(sharing) > 1 and any(other.is_non_negative for other in sharing)
-            flow = flows.get(rate._term) or draft.named(rate._term)
+            flow = flows.get(rate._term) or draft.mentioned(rate._term)
             if flow is None or is_apart or not _is_free(flow, sign, stock):
                 is_one_way = flow is not None and flow.sort == "flow" and flow.is_non_negative
                 flow = draft.pipe(stock, "inflow" if sign > 0 else "outflow", rate)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from habm.formalism.expressions import Formula, Value
-from habm.formalism.functions import floor, maximum
 from habm.importers.equations import dynamics, limits
 from habm.importers.equations.arithmetic import choose, constant
 from habm.importers.equations.sites import Site
@@ -43,7 +42,7 @@ def material(
 def _steps(site: Site, time: Formula) -> tuple[Formula, int]:
     """The delay in steps, and the most that it comes to."""
     draft = site.draft
-    wait = site.named("wait", maximum(floor(time / draft.step + 0.500001), 1))
+    wait = site.named("wait", dynamics.steps_in(site, time))
     steps = (draft.until - draft.start) / draft.step
     if draft.varies(time, with_time=False) or draft.final_time or not 0 <= steps <= limits.TERMS:
         if not steps <= limits.ORDER or draft.final_time:

@@ -175,12 +175,19 @@ class Site(ABC):
 
     def settled(self, value: Formula, what: str) -> float:
         """A number that decides the model's structure, and so may not change."""
-        if self.draft.varies(value):
-            raise self.mistake(f"has {what} that changes during the run, which habm cannot import.")
+        self._refuse_change(value, what)
         return float(self.draft.before_run(value))
 
+    def require_unvarying(self, value: Formula, what: str) -> None:
+        """Checked once all is defined, since the value may depend on the cell that asks."""
+        self.draft.afterwards.append(lambda: self._refuse_change(value, what))
+
+    def _refuse_change(self, value: Formula, what: str) -> None:
+        if self.draft.varies(value):
+            raise self.mistake(f"has {what} that changes during the run, which habm cannot import.")
+
     def whole(self, value: Formula, what: str, low: int, high: int) -> int:
-        """Likewise, but it is read once, at the start."""
+        """A whole number that decides the structure. It is read once, at the start."""
         found = float(self.draft.before_run(value))
         if not low <= found < high + 1:
             raise self.mistake(

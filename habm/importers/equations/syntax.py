@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import lark
@@ -91,7 +91,7 @@ class Listed:
     items: tuple[Node, ...]
 
 
-def children(node: Node) -> tuple[Node, ...]:
+def _children(node: Node) -> tuple[Node, ...]:
     match node:
         case Name():
             return node.subscripts
@@ -106,13 +106,16 @@ def children(node: Node) -> tuple[Node, ...]:
     return ()
 
 
-def walk(node: Node) -> Iterator[tuple[Node, int]]:
-    """Each part, with its depth."""
-    stack = [(node, 1)]
+def walk(
+    *nodes: Node, skip: Callable[[Node], bool] = lambda node: False
+) -> Iterator[tuple[Node, int]]:
+    """Each part as it was written, with its depth. It does not go into those that it skips."""
+    stack = [(node, 1) for node in reversed(nodes)]
     while stack:
         part, depth = stack.pop()
-        yield part, depth
-        stack.extend((child, depth + 1) for child in reversed(children(part)))
+        if not skip(part):
+            yield part, depth
+            stack.extend((child, depth + 1) for child in reversed(_children(part)))
 
 
 ARITHMETIC = r"""

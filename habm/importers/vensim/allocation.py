@@ -9,7 +9,7 @@ from habm.formalism.functions import exp, maximum
 from habm.importers.equations.arithmetic import choose, clamped, greatest, least, sum_of
 from habm.importers.equations.sites import takes_trees
 from habm.importers.equations.syntax import Node
-from habm.importers.vensim.scopes import Place
+from habm.importers.vensim.scopes import VensimSite
 
 _HALVINGS = 16  # after which a straight line is as good as the curve
 
@@ -44,7 +44,7 @@ class _Request(NamedTuple):
     priority: Formula
     width: Formula
 
-    def granted(self, site: Place, market: Formula) -> Any:
+    def granted(self, site: VensimSite, market: Formula) -> Any:
         z = (self.priority - market) / self.width
         return self.amount * _PROFILES[self.profile][0](
             site.named("lead", z) if self.profile > 1 else z
@@ -57,7 +57,7 @@ class _Request(NamedTuple):
 
 @takes_trees
 def by_priority(
-    site: Place, request: Node, priority: Node, size: Node, width: Node, supply: Node
+    site: VensimSite, request: Node, priority: Node, size: Node, width: Node, supply: Node
 ) -> Formula:
     (amounts, position), priorities = site.row(request), site.row(priority)[0]
     if not len(amounts) == len(priorities) == site.settled(site.value(size), "a size"):
@@ -70,7 +70,7 @@ def by_priority(
 
 
 @takes_trees
-def available(site: Place, request: Node, profiles: Node, supply: Node) -> Formula:
+def available(site: VensimSite, request: Node, profiles: Node, supply: Node) -> Formula:
     (amounts, position), who = site.row(request), site.axis(profiles, -2)
     index, parts = site.index(profiles), site.axis(profiles)
     if len(who) != len(amounts) or len(parts) < 3:
@@ -90,7 +90,7 @@ def available(site: Place, request: Node, profiles: Node, supply: Node) -> Formu
     return _shares(site, requests, site.value(supply))[position]
 
 
-def _shares(site: Place, requests: Sequence[_Request], supply: Formula) -> list[Formula]:
+def _shares(site: VensimSite, requests: Sequence[_Request], supply: Formula) -> list[Formula]:
     def make() -> list[Formula]:
         is_straight = all(request.profile == 1 for request in requests)
         low, high = (_between_corners if is_straight else _by_halving)(site, requests, supply)
@@ -114,7 +114,7 @@ def _shares(site: Place, requests: Sequence[_Request], supply: Formula) -> list[
 
 
 def _between_corners(
-    site: Place, requests: Sequence[_Request], supply: Formula
+    site: VensimSite, requests: Sequence[_Request], supply: Formula
 ) -> tuple[Formula, Formula]:
     """The two corners of the demand curve between which it meets the supply."""
     site.afford(2 * len(requests) ** 2)
@@ -131,7 +131,7 @@ def _between_corners(
 
 
 def _by_halving(
-    site: Place, requests: Sequence[_Request], supply: Formula
+    site: VensimSite, requests: Sequence[_Request], supply: Formula
 ) -> tuple[Formula, Formula]:
     low = site.named("low", least(request.ends()[0] for request in requests))
     span = site.named("span", greatest(request.ends()[1] for request in requests) - low)

@@ -93,7 +93,7 @@ class Sources:
                 if (row is None) is (column is None):
                     raise ModelError(f"'{axis}' is no row, column or named range of {grid.name}.")
                 is_across = column is None
-                last = max(map(len, grid.rows), default=0) if is_across else len(grid.rows)
+                last = grid.width if is_across else len(grid.rows)
                 times = _cells(
                     (row, left, row, last)
                     if row is not None
@@ -125,7 +125,7 @@ class Sources:
             if first.strip().lower() not in grid.ranges:
                 row, column = _address(last)
                 bottom = len(grid.rows) if row is None else min(row, len(grid.rows))
-                right = max(map(len, grid.rows), default=0) if column is None else column
+                right = grid.width if column is None else column
             texts = (as_text(grid.cell(*place)) for place in _cells((top, left, bottom, right)))
             return [prefix + text for text in texts if text]
 

@@ -76,8 +76,7 @@ def _entries(text: str, name: str) -> Iterator[tuple[str, str, Location]]:
         if (end := text.find("|", middle)) < 0:
             raise ModelError(
                 f"The equation that begins {text[position:middle][:40].strip()!r} does not end "
-                "with '|'. "
-                "The file is cut short, or is not a Vensim model.",
+                "with '|'. The file is cut short, or is not a Vensim model.",
                 location,
             )
         equation, notes = (

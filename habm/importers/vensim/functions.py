@@ -7,42 +7,38 @@ from typing import Any
 
 from habm import random
 from habm.formalism.expressions import Formula, Value
-from habm.formalism.functions import log, maximum, minimum, now, sqrt
+from habm.formalism.functions import maximum, minimum, now, sqrt
 from habm.importers.equations import dynamics, functions, queues
-from habm.importers.equations.arithmetic import NOT_AVAILABLE, choose, greatest, least
-from habm.importers.equations.functions import (
-    bounded_draw,
-    delaying,
-    reading_table,
-    reduction,
-    smoothing,
-)
+from habm.importers.equations.arithmetic import NOT_AVAILABLE, choose
+from habm.importers.equations.functions import reading_table
 from habm.importers.equations.sites import Function, pure, takes_trees
 from habm.importers.equations.syntax import Name, Node
 from habm.importers.equations.tables import Table
 from habm.importers.vensim import allocation, vectors
-from habm.importers.vensim.scopes import Place
+from habm.importers.vensim.scopes import VensimSite
 
 
-def _active_initial(site: Place, active: Formula, first: Formula) -> Formula:
+def _active_initial(site: VensimSite, active: Formula, first: Formula) -> Formula:
     cell = site.result("active", "aux", active)
     cell.at_start = first
     return cell.mention
 
 
-def _pulse(site: Place, start: Formula, width: Formula) -> Any:
+def _pulse(site: VensimSite, start: Formula, width: Formula) -> Any:
     time = dynamics.step_time(site) + site.draft.step / 2
     return (time > start) & (time < start + choose(width == 0, site.draft.step, width))
 
 
-def _pulse_train(site: Place, start: Formula, width: Formula, every: Formula, end: Formula) -> Any:
+def _pulse_train(
+    site: VensimSite, start: Formula, width: Formula, every: Formula, end: Formula
+) -> Any:
     step = site.draft.step
     time = dynamics.step_time(site) + step / 2
     is_on = choose(every > 0, (time - start) % every, time - start) < maximum(width, step)
     return (time > start) & (time - step < end) & is_on
 
 
-def _order(site: Place, order: Formula, time: Formula) -> int:
+def _order(site: VensimSite, order: Formula, time: Formula) -> int:
     """Vensim lowers it until each stage takes at least one step."""
     wanted = dynamics.order_of(site, order)
     most = float(site.draft.before_run(time, fixes=False)) / site.draft.step + 1e-9
@@ -53,13 +49,13 @@ def _order(site: Place, order: Formula, time: Formula) -> int:
 
 
 def _smooth_n(
-    site: Place, signal: Formula, time: Formula, first: Formula, order: Formula
+    site: VensimSite, signal: Formula, time: Formula, first: Formula, order: Formula
 ) -> Formula:
     return dynamics.smooth(site, signal, time, first, _order(site, order, time))
 
 
 def _delay_n(
-    site: Place, inflow: Formula, time: Formula, first: Formula, order: Formula
+    site: VensimSite, inflow: Formula, time: Formula, first: Formula, order: Formula
 ) -> Formula:
     """Its output is a level, so it reads the delay time of the step before."""
     count = _order(site, order, time)
@@ -80,25 +76,25 @@ def _delay_n(
     return dynamics.stages(site, inflow, first, [stay] * (count - 1) + [last])[0]
 
 
-def _delay_p(site: Place, inflow: Formula, time: Formula) -> Formula:
+def _delay_p(site: VensimSite, inflow: Formula, time: Formula) -> Formula:
     outflow, content = dynamics.stages(site, inflow, inflow, [site.named("stay", time / 3)] * 3)
     for output in site.called.outputs if site.called else ():
         site.output(output).value = content
     return outflow
 
 
-def _delay_fixed(site: Place, signal: Formula, time: Formula, first: Formula) -> Formula:
+def _delay_fixed(site: VensimSite, signal: Formula, time: Formula, first: Formula) -> Formula:
     return dynamics.fixed_delay(site, signal, time, first)
 
 
-def _delay_information(site: Place, signal: Formula, time: Formula, first: Formula) -> Formula:
+def _delay_information(site: VensimSite, signal: Formula, time: Formula, first: Formula) -> Formula:
     if site.draft.varies(time):
         return queues.information(site, signal, time, first)
     return dynamics.fixed_delay(site, signal, time, first)
 
 
 def _delay_material(
-    site: Place, inflow: Formula, time: Formula, first: Formula, missing: Formula
+    site: VensimSite, inflow: Formula, time: Formula, first: Formula, missing: Formula
 ) -> Formula:
     if site.draft.varies(time):
         return queues.material(site, inflow, time, first, missing)
@@ -106,38 +102,40 @@ def _delay_material(
 
 
 def _present_value(is_at_end: bool) -> Function:
-    def call(site: Place, stream: Formula, rate: Formula, first: Formula, factor: Formula) -> Any:
+    def call(
+        site: VensimSite, stream: Formula, rate: Formula, first: Formula, factor: Formula
+    ) -> Any:
         return dynamics.present_value(site, stream, rate, first, factor, is_at_end)
 
     return call
 
 
-def _time_value(site: Place, origin: Formula, offset: Formula, measure: Formula) -> Any:
+def _time_value(site: VensimSite, origin: Formula, offset: Formula, measure: Formula) -> Any:
     if site.whole(measure, "its measure", 0, 10) or site.whole(origin, "its origin", 0, 2) == 2:
         raise site.mistake("asks GET TIME VALUE for a date or the clock, which habm cannot import.")
     return (site.draft.start if site.whole(origin, "its origin", 0, 1) else now) + offset
 
 
 @takes_trees
-def _with_lookup(site: Place, x: Node, table: Node) -> Formula:
+def _with_lookup(site: VensimSite, x: Node, table: Node) -> Formula:
     return site.points(table).at(site.value(x))
 
 
 @takes_trees
-def _area(site: Place, table: Node, start: Node, end: Node) -> Any:
+def _area(site: VensimSite, table: Node, start: Node, end: Node) -> Any:
     points = site.table(table)
     return points.area_up_to(site.value(end)) - points.area_up_to(site.value(start))
 
 
 @takes_trees
-def _count(site: Place, name: Node) -> int:
+def _count(site: VensimSite, name: Node) -> int:
     if not isinstance(name, Name) or name.key not in site.ranges.elements:
         raise site.mistake("gives ELMCOUNT something that is no subscript range.")
     return len(site.ranges.elements[name.key])
 
 
 @takes_trees
-def _data_between(site: Place, data: Node, time: Node, mode: Node) -> Formula:
+def _data_between(site: VensimSite, data: Node, time: Node, mode: Node) -> Formula:
     points, at, how = site.table(data), site.value(time), site.value(mode)
     back, linear, forward = (
         points.read_as(reading).in_time(at, site.draft.step)
@@ -147,13 +145,13 @@ def _data_between(site: Place, data: Node, time: Node, mode: Node) -> Formula:
 
 
 @takes_trees
-def _data_at(site: Place, data: Node, time: Node) -> Formula:
+def _data_at(site: VensimSite, data: Node, time: Node) -> Formula:
     return site.table(data).in_time(site.value(time), site.draft.step)
 
 
 def _of_data(measure: Callable[[Table], float]) -> Function:
     @takes_trees
-    def call(site: Place, data: Node) -> float:
+    def call(site: VensimSite, data: Node) -> float:
         points = site.table(data)
         return measure(points) if points.xs else NOT_AVAILABLE
 
@@ -162,7 +160,7 @@ def _of_data(measure: Callable[[Table], float]) -> Function:
 
 def _of_data_between(measure: Callable[[list[float]], float]) -> Function:
     @takes_trees
-    def call(site: Place, data: Node, start: Node, end: Node) -> float:
+    def call(site: VensimSite, data: Node, start: Node, end: Node) -> float:
         points = site.table(data)
         low, high = (site.settled(site.value(each), "a time") for each in (start, end))
         values = [y for x, y in zip(points.xs, points.ys, strict=True) if low <= x <= high]
@@ -171,30 +169,30 @@ def _of_data_between(measure: Callable[[list[float]], float]) -> Function:
     return call
 
 
-def _new_data(site: Place, data: Table) -> Formula:
+def _new_data(site: VensimSite, data: Table) -> Formula:
     if site.called is site.equation:
         site.cell.table = data
     return data.in_time(now, site.draft.step)
 
 
 @takes_trees
-def _time_shift(site: Place, data: Node, shift: Node) -> Formula:
+def _time_shift(site: VensimSite, data: Node, shift: Node) -> Formula:
     points, ahead = site.table(data), site.settled(site.value(shift), "a shift")
     return _new_data(site, Table(tuple(x - ahead for x in points.xs), points.ys, points.reading))
 
 
 @takes_trees
-def _cumulate(site: Place, data: Node) -> Formula:
+def _cumulate(site: VensimSite, data: Node) -> Formula:
     points = site.table(data)
     return _new_data(site, Table(points.xs, tuple(itertools.accumulate(points.ys))))
 
 
-def _uniform(site: Place, low: Formula, high: Formula, _: Formula) -> Formula:
-    return bounded_draw(site, random.uniform(low, high), None, None)
+def _uniform(site: VensimSite, low: Formula, high: Formula, _: Formula) -> Formula:
+    return dynamics.redrawn(site, random.uniform(low, high))
 
 
 def _triangular(
-    site: Place,
+    site: VensimSite,
     low: Formula,
     high: Formula,
     left: Formula,
@@ -202,51 +200,49 @@ def _triangular(
     right: Formula,
     _: Formula,
 ) -> Formula:
-    return bounded_draw(site, random.triangular(left, peak, right), low, high)
+    return dynamics.redrawn(site, random.triangular(left, peak, right), low, high)
 
 
 def _random(distribution: Callable[..., Formula], parameters: int) -> Function:
     """Its arguments are the bounds, the parameters, a shift, a stretch and a seed."""
 
-    def call(site: Place, low: Formula, high: Formula, *rest: Formula) -> Formula:
+    def call(site: VensimSite, low: Formula, high: Formula, *rest: Formula) -> Formula:
         if len(rest) != parameters + 3:
             raise site.mistake(
                 f"gives {site.function} {len(rest) + 2} arguments, but it takes {parameters + 5}."
             )
-        return bounded_draw(site, rest[-3] + rest[-2] * distribution(*rest[:-3]), low, high)
+        return dynamics.redrawn(site, rest[-3] + rest[-2] * distribution(*rest[:-3]), low, high)
 
     return call
 
 
 def _pink_noise(
-    site: Place, mean: Formula, deviation: Formula, time: Formula, _: Formula
+    site: VensimSite, mean: Formula, deviation: Formula, time: Formula, _: Formula
 ) -> Formula:
     """Smoothed white noise, scaled so that Euler's steps keep its deviation."""
-    white, share = bounded_draw(site, random.normal(), None, None), site.draft.step / time
+    white, share = dynamics.redrawn(site, random.normal()), site.draft.step / time
     signal = mean + deviation * sqrt((2 - share) / share) * white
     return dynamics.smooth(site, signal, time, mean + deviation * random.normal(), 1)
 
 
-def _unfinished(site: Place, *_: Node) -> Value:
+def _unfinished(site: VensimSite, *_: Node) -> Value:
     raise site.mistake("has no equation yet, only A FUNCTION OF. Finish it in Vensim.")
 
 
 FUNCTIONS: Mapping[str, Function] = {
-    **functions.COMMON,
+    **functions.COMMON, **functions.OF_VENSIM,
     "min": pure(lambda a, b: minimum(a, b)), "max": pure(lambda a, b: maximum(a, b)),
-    "log": pure(lambda x, base: log(x) / log(base)), "game": pure(lambda x: x),
+    "game": pure(lambda x: x),
     "time base": pure(lambda start, slope: start + slope * now), "get time value": _time_value,
     "integ": dynamics.integral, "active initial": _active_initial, "reinitial": dynamics.initial,
-    "sample if true": dynamics.sample_if_true, "pulse": _pulse, "pulse train": _pulse_train,
-    "smooth": smoothing(1), "smoothi": smoothing(1), "smooth3": smoothing(3),
-    "smooth3i": smoothing(3), "smooth n": _smooth_n, "forecast": functions.forecast,
-    "delay1i": delaying(1), "delay3i": delaying(3), "delay n": _delay_n, "delayp": _delay_p,
+    "pulse": _pulse, "pulse train": _pulse_train,
+    "smooth n": _smooth_n, "delay n": _delay_n, "delayp": _delay_p,
     "delay fixed": _delay_fixed, "delay information": _delay_information,
     "delay material": _delay_material, "npv": _present_value(False), "npve": _present_value(True),
     "with lookup": _with_lookup, "lookup extrapolate": reading_table("extended"),
     "lookup backward": reading_table("backward"), "lookup forward": reading_table("forward"),
     "lookup invert": functions.inverse, "lookup area": _area,
-    "vmin": reduction(least), "vmax": reduction(greatest), "elmcount": _count,
+    "elmcount": _count,
     "vector select": vectors.select, "vector elm map": vectors.element_map,
     "vector sort order": vectors.sort_order, "vector rank": vectors.rank,
     "vector reorder": vectors.reorder, "vector lookup": vectors.look_up,
@@ -259,7 +255,7 @@ FUNCTIONS: Mapping[str, Function] = {
     "get data min": _of_data_between(min), "get data max": _of_data_between(max),
     "get data mean": _of_data_between(statistics.fmean),
     "time shift": _time_shift, "cumulate": _cumulate,
-    "random 0 1": lambda site: bounded_draw(site, random.uniform(), None, None),
+    "random 0 1": lambda site: dynamics.redrawn(site, random.uniform()),
     "random uniform": _uniform, "random triangular": _triangular, "random pink noise": _pink_noise,
     "random normal": _random(random.normal, 0),
     "random exponential": _random(random.exponential, 0),

@@ -1,6 +1,5 @@
 """From the text of a .mdl file to a draft."""
 
-import math
 from pathlib import Path
 
 from habm.formalism.errors import Location, ModelError
@@ -9,7 +8,7 @@ from habm.importers.vensim.external import Sources
 from habm.importers.vensim.file import File, split
 from habm.importers.vensim.functions import FUNCTIONS
 from habm.importers.vensim.ranges import Ranges
-from habm.importers.vensim.scopes import Model, Scope
+from habm.importers.vensim.scopes import Context, Scope
 
 _METHODS = {  # by their numbers in the file's settings
     "0": "Euler", "1": "RK4 Auto", "2": "Difference", "3": "RK2 Auto", "4": "RK2", "5": "RK4",
@@ -19,12 +18,14 @@ _METHODS = {  # by their numbers in the file's settings
 def read(text: str, path: Path) -> Draft:
     file, draft = split(text, str(path)), Draft(Location(str(path), 1))
     sources = Sources(file, path)
-    model = Model(draft, Ranges(file.ranges, sources.subscripts), file.macros, sources, FUNCTIONS)
-    scope = Scope(model)
+    context = Context(
+        draft, Ranges(file.ranges, sources.subscripts), file.macros, sources, FUNCTIONS
+    )
+    scope = Scope(context)
     scope.declare(file.main.equations)
     _set_method(draft, file)
     _set_times(draft, scope)
-    draft.afterwards.append(lambda: _report_lacking(model))
+    draft.afterwards.append(lambda: _report_lacking(context))
     return draft
 
 
@@ -48,34 +49,26 @@ def _set_times(draft: Draft, scope: Scope) -> None:
             raise ModelError(f"The model has no equation for {name.upper()}.", draft.location)
         return cell
 
-    def first_value(cell: Cell) -> float:
-        if not math.isfinite(value := float(draft.before_run(cell.mention))):
-            raise cell.mistake("has no finite value at the start.")
-        return value
-
     step, end = control("time step"), control("final time")
-    draft.start = first_value(control("initial time"))
-    draft.step, draft.until = first_value(step), first_value(end)
+    draft.start = draft.first_value(control("initial time"))
+    draft.step, draft.until = draft.first_value(step), draft.first_value(end)
     draft.time_unit = step.unit or end.unit
     if draft.varies(step.mention):
         raise step.mistake("changes during the run, which habm cannot import. Give it as a number.")
     if draft.varies(end.mention):
         draft.final_time = end
-    saving = control("saveper") if "saveper" in scope.variables else step
-    draft.save_interval = (
-        draft.step if draft.varies(saving.mention) else max(first_value(saving), draft.step)
-    )
+    draft.save_as_often_as(control("saveper") if "saveper" in scope.variables else step)
 
 
-def _report_lacking(model: Model) -> None:
-    draft = model.draft
-    for cell in draft.cells.values() if model.lacking else ():
+def _report_lacking(context: Context) -> None:
+    draft = context.draft
+    for cell in draft.cells.values() if context.lacking else ():
         for value in cell.formulas:
-            for data in model.lacking.intersection(draft.read_by(value)):
+            for data in context.lacking.intersection(draft.read_by(value)):
                 raise data.mistake(
                     f"is data without values, and '{cell.title}' reads it. Export the model's "
                     "dataset under the same name as a .tab or .csv file, or use GET DIRECT DATA."
                 )
     for cell in draft.cells.values():
-        if cell in model.lacking:
+        if cell in context.lacking:
             cell.warn("is data without values. Nothing reads it, and it is left at :NA:.")

@@ -23,7 +23,6 @@ from habm.importers.equations.syntax import (
     Listed,
     Name,
     Node,
-    children,
     key_of,
     unquoted,
     walk,
@@ -43,8 +42,8 @@ _REDUCTIONS = ("sum", "prod", "vmin", "vmax", "vector select")
 
 
 @define
-class Model:
-    """What all its scopes share."""
+class Context:
+    """What all the scopes of a model share."""
 
     draft: Draft
     ranges: Ranges
@@ -55,8 +54,8 @@ class Model:
 
 
 class Scope:
-    def __init__(self, model: Model, caller: "Place | None" = None) -> None:
-        self.model, self.caller = model, caller
+    def __init__(self, context: Context, caller: "VensimSite | None" = None) -> None:
+        self.context, self.caller = context, caller
         self.root: Scope = caller.scope.root if caller else self
         self.depth: int = caller.scope.depth + 1 if caller else 0
         self.variables: dict[str, dict[Index, Cell]] = {}
@@ -66,7 +65,7 @@ class Scope:
         equations = [each for each in equations if each.sort != "text"]
         for equation in equations:
             if not equation.left.subscripts and not self.caller:
-                self.model.draft.reserve(unquoted(equation.left.text))
+                self.context.draft.reserve(unquoted(equation.left.text))
         for equation in equations:
             self._declare(equation)
         for equation in equations:  # only the last of an array's equations has these
@@ -75,7 +74,7 @@ class Scope:
                 cell.unit, cell.doc = cell.unit or equation.unit, cell.doc or equation.doc
 
     def _declare(self, equation: Equation) -> None:
-        draft, ranges, left = self.model.draft, self.model.ranges, equation.left
+        draft, ranges, left = self.context.draft, self.context.ranges, equation.left
         axes = self._axes(left.subscripts, equation)
         exceptions = [[*map(set, self._axes(each, equation))] for each in equation.exceptions]
         keys = [subscript.key for subscript in left.subscripts]
@@ -93,16 +92,16 @@ class Scope:
                 continue
             cell = self._add(left, index, equation)
             bound = {key: each for key, each in zip(keys, index, strict=True) if key in looped}
-            place = Place(self, cell, equation.right, count, bound)
-            cell.pending = functools.partial(place.fill, equation, position)
+            site = VensimSite(self, cell, equation.right, count, bound)
+            cell.pending = functools.partial(site.fill, equation, position)
             for output in outputs:
                 made = self._add(
-                    output, place.index(output) if output.subscripts else index, equation
+                    output, site.index(output) if output.subscripts else index, equation
                 )
                 made.pending = functools.partial(_wait_for, draft, cell)
 
     def _axes(self, subscripts: Sequence[Node], equation: Equation) -> list[Sequence[str]]:
-        ranges = self.model.ranges
+        ranges = self.context.ranges
         for each in subscripts:
             if isinstance(each, Each):
                 raise _mistake(equation, "has a subscript with '!' on the left.")
@@ -120,11 +119,11 @@ class Scope:
         if self.caller:
             cells[index] = self.caller.part(label, "aux")
         else:
-            cells[index] = self.model.draft.variable(label, equation.location)
+            cells[index] = self.context.draft.variable(label, equation.location)
         return cells[index]
 
     def label(self, name: Name, index: Index) -> str:
-        elements = ",".join(self.model.ranges.titles[element] for element in index)
+        elements = ",".join(self.context.ranges.titles[element] for element in index)
         return unquoted(name.text) + (f"[{elements}]" if index else "")
 
 
@@ -132,22 +131,30 @@ def _wait_for(draft: Draft, cell: Cell) -> None:
     draft.defined(cell)
 
 
+def _is_reduction(node: Node) -> bool:
+    return isinstance(node, Call) and node.function.key in _REDUCTIONS
+
+
 def _mistake(equation: Equation, problem: str) -> ModelError:
     return ModelError(f"'{unquoted(equation.left.text)}' {problem}", equation.location)
 
 
-class Place(Site):
+class VensimSite(Site):
     def __init__(
         self, scope: Scope, cell: Cell, equation: Node, copies: int, bound: Mapping[str, str]
     ) -> None:
-        super().__init__(scope.model.draft, cell, equation, copies)
-        self.scope, self.ranges, self.functions = scope, scope.model.ranges, scope.model.functions
+        super().__init__(scope.context.draft, cell, equation, copies)
+        self.scope, self.ranges, self.functions = (
+            scope,
+            scope.context.ranges,
+            scope.context.functions,
+        )
         self.bound = bound  # the element of each range on the left
         self.summed: Mapping[str, str] = {}  # and of each that is marked with '!'
 
     def fill(self, equation: Equation, position: int) -> None:
         """``position`` is that of the cell among those of its equation."""
-        cell, right, sources = self.cell, equation.right, self.scope.model.sources
+        cell, right, sources = self.cell, equation.right, self.scope.context.sources
         read, subject = sort_read(right), f"'{cell.title}'"
         reading = _READINGS.get(equation.reading, "linear")
         if read == "constants":
@@ -166,7 +173,7 @@ class Place(Site):
             if exported := sources.exported(label_key(cell.title)):
                 return self.hold(exported.read_as(reading))
             cell.sort, cell.value = "input", constant(NOT_AVAILABLE)
-            return self.scope.model.lacking.add(cell)
+            return self.scope.context.lacking.add(cell)
         elif isinstance(right, Listed):
             if len(right.items) != self.copies:
                 raise self.mistake(
@@ -217,15 +224,15 @@ class Place(Site):
         if key.removesuffix("$").strip() == "time":
             return now
         if key in ranges.titles or key in ranges.elements:
-            element = self._element(node)
-            return constant(ranges.position(element, ranges.family(key)) + 1)
-        return self.cell_of(node).mention
+            return self._numbered(node, key)
+        return self.cell_of(node).mention  # which refuses the name
 
     def marked(self, node: Each) -> Formula:
-        return constant(
-            self.ranges.position(self._element(node), self.ranges.family(key_of(node.range or "")))
-            + 1
-        )
+        return self._numbered(node, key_of(node.range or ""))
+
+    def _numbered(self, subscript: Name | Each, key: str) -> Formula:
+        """As a number, an element is its place in the longest range that holds it, from 1."""
+        return constant(self.ranges.position(self._element(subscript), self.ranges.family(key)) + 1)
 
     def cells_of(self, node: Name) -> dict[Index, Cell] | None:
         """In a macro, a name that ends with $ is the model's."""
@@ -295,8 +302,8 @@ class Place(Site):
 
     def own_function(self, node: Call) -> Formula | None:
         key, scope = node.function.key, self.scope
-        if key in scope.model.macros:
-            return self._macro(scope.model.macros[key], node)
+        if key in scope.context.macros:
+            return self._macro(scope.context.macros[key], node)
         if len(node.arguments) == 1 and (key in scope.arguments or self.cells_of(node.function)):
             if (
                 key not in self.functions
@@ -317,20 +324,19 @@ class Place(Site):
     def _macro(self, macro: Section, node: Call) -> Formula:
         assert macro.heading
         heading, title = macro.heading, node.function.text
-        if len(node.arguments) != len(heading.arguments) or len(node.outputs) != len(
-            heading.outputs
-        ):
+        given, wanted = ((len(call.arguments), len(call.outputs)) for call in (node, heading))
+        if given != wanted:
             raise self.mistake(f"does not give the macro {title} the arguments that it takes.")
         if self.scope.depth >= limits.MODULE_DEPTH:
             raise self.mistake(
                 f"calls macros more than {limits.MODULE_DEPTH} deep, which is the limit."
             )
-        scope = Scope(self.scope.model, self)
+        scope = Scope(self.scope.context, self)
         scope.arguments = {
             name.key: a for name, a in zip(heading.arguments, node.arguments, strict=True)
         }
         scope.declare(macro.equations)
-        inside = Place(scope, self.cell, None, self.copies, self.bound)
+        inside = VensimSite(scope, self.cell, None, self.copies, self.bound)
         for output, inner in zip(node.outputs, heading.outputs, strict=True):
             self.output(output).value = inside.name(inner)
         return inside.name(heading.function)
@@ -344,13 +350,8 @@ class Place(Site):
         return next(cells[index] for index, cell in own.items() if cell is self.cell)
 
     def each(self, *nodes: Node) -> Iterator[Self]:
-        keys, waiting = {}, list(reversed(nodes))
-        while waiting:
-            node = waiting.pop()
-            if isinstance(node, Each):
-                keys[key_of(node.range or "")] = node.range
-            elif not isinstance(node, Call) or node.function.key not in _REDUCTIONS:
-                waiting += reversed(children(node))
+        marks = [node for node, _ in walk(*nodes, skip=_is_reduction) if isinstance(node, Each)]
+        keys = {key_of(mark.range or ""): mark.range for mark in marks}
         for key, title in keys.items():
             if key not in self.ranges.elements:
                 raise self.mistake(f"has '{title}!', but that is no range.")

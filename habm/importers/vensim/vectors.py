@@ -24,7 +24,7 @@ from habm.importers.equations.draft import Cell
 from habm.importers.equations.functions import ranks
 from habm.importers.equations.sites import takes_trees
 from habm.importers.equations.syntax import Node
-from habm.importers.vensim.scopes import Place
+from habm.importers.vensim.scopes import VensimSite
 
 _LARGEST_LIVE_MATRIX = 6  # a larger one of constants is inverted once, on loading
 _HUGE = 1e300  # stands for what is not selected, in a minimum or a maximum
@@ -32,7 +32,7 @@ _HUGE = 1e300  # stands for what is not selected, in a minimum or a maximum
 
 @takes_trees
 def select(
-    site: Place, selection: Node, value: Node, missing: Node, action: Node, error: Node
+    site: VensimSite, selection: Node, value: Node, missing: Node, action: Node, error: Node
 ) -> Formula:
     pairs = [(each.value(selection), each.value(value)) for each in site.each(selection, value)]
     chosen = site.value(action)
@@ -70,7 +70,7 @@ def select(
 
 
 @takes_trees
-def element_map(site: Place, vector: Node, offset: Node) -> Formula:
+def element_map(site: VensimSite, vector: Node, offset: Node) -> Formula:
     """The offset runs on through all the cells of the variable."""
     first, cells = site.cell_of(vector), site.cells_of(vector) or {}
     ranges = site.ranges
@@ -100,7 +100,7 @@ def element_map(site: Place, vector: Node, offset: Node) -> Formula:
     )
 
 
-def _ranks(site: Place, vector: Node, direction: Node) -> tuple[list[Formula], int]:
+def _ranks(site: VensimSite, vector: Node, direction: Node) -> tuple[list[Formula], int]:
     cells, position = site.row(vector)
     is_rising = site.value(direction) > 0
     rising = ranks(site, [cell.mention for cell in cells])
@@ -108,24 +108,24 @@ def _ranks(site: Place, vector: Node, direction: Node) -> tuple[list[Formula], i
 
 
 @takes_trees
-def rank(site: Place, vector: Node, direction: Node) -> Any:
+def rank(site: VensimSite, vector: Node, direction: Node) -> Any:
     places, position = _ranks(site, vector, direction)
     return places[position] + 1
 
 
 @takes_trees
-def sort_order(site: Place, vector: Node, direction: Node) -> Formula:
+def sort_order(site: VensimSite, vector: Node, direction: Node) -> Formula:
     places, position = _ranks(site, vector, direction)
     return sum_of(choose(place == position, n, 0) for n, place in enumerate(places) if n)
 
 
 @takes_trees
-def reorder(site: Place, vector: Node, order: Node) -> Formula:
+def reorder(site: VensimSite, vector: Node, order: Node) -> Formula:
     return item_at(site.value(order), [cell.mention for cell in site.row(vector)[0]], NOT_AVAILABLE)
 
 
 @takes_trees
-def look_up(site: Place, vector: Node, x: Node, low: Node, high: Node, mode: Node) -> Any:
+def look_up(site: VensimSite, vector: Node, x: Node, low: Node, high: Node, mode: Node) -> Any:
     ys = [cell.mention for cell in site.row(vector)[0]]
     how, last = site.whole(site.value(mode), "its mode", 0, 9), len(ys) - 1
     if how not in (0, 2, 3, 4) or not last:
@@ -142,7 +142,7 @@ def look_up(site: Place, vector: Node, x: Node, low: Node, high: Node, mode: Nod
 
 
 @takes_trees
-def invert(site: Place, matrix: Node, size: Node) -> Formula:
+def invert(site: VensimSite, matrix: Node, size: Node) -> Formula:
     rows, columns, index = site.axis(matrix, -2), site.axis(matrix), site.index(matrix)
     if not len(rows) == len(columns) == site.settled(site.value(size), "a size"):
         raise site.mistake("gives INVERT MATRIX a matrix that is not square, or not of that size.")
@@ -168,7 +168,7 @@ def invert(site: Place, matrix: Node, size: Node) -> Formula:
     return inverse[rows.index(index[-2])][columns.index(index[-1])]
 
 
-def _eliminated(site: Place, entries: list[list[Formula]]) -> list[list[Formula]]:
+def _eliminated(site: VensimSite, entries: list[list[Formula]]) -> list[list[Formula]]:
     """Gauss and Jordan's method. A row that has a larger pivot changes places with the pivot's."""
     size = len(entries)
     site.draft.require_room(3 * size**3, site.cell.title, site.cell.location)

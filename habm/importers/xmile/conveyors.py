@@ -10,8 +10,8 @@ from habm.importers.equations.arithmetic import clamped, constant, plain, sum_of
 from habm.importers.equations.draft import Cell
 from habm.importers.equations.syntax import Listed, Node
 from habm.importers.xmile.document import Element
-from habm.importers.xmile.places import Place
 from habm.importers.xmile.scopes import Variable
+from habm.importers.xmile.sites import XmileSite
 
 # Any other may change how loads overtake each other.
 _OPTIONS = {"discrete", "batch_integrity", "one_at_a_time", "exponential_leak"}
@@ -24,7 +24,7 @@ class _Leak(NamedTuple):
 
 
 def define(
-    site: Place, belt: Element, first: Node, flows: Sequence[tuple[int, Variable, Formula]]
+    site: XmileSite, belt: Element, first: Node, flows: Sequence[tuple[int, Variable, Formula]]
 ) -> None:
     def setting(tag: str) -> Formula | None:
         element = belt.find(tag)
@@ -54,7 +54,7 @@ def define(
         raise site.mistake(f"is a conveyor that {problem}, which habm cannot import.")
     assert time is not None
     if leaks or setting("sample") is not None or belt.attributes.keys() - _OPTIONS:
-        dynamics.unvarying(site, time, "a transit time")
+        site.require_unvarying(time, "a transit time")
     site.cell.value = site.value(first)
     entering = site.named("entering", sum_of(cell.mention for cell in inflows))
     if leaks:
@@ -77,7 +77,7 @@ def define(
     site.draft.afterwards.append(lambda: _admit(site, inflows, bounds, is_belt_fed))
 
 
-def _leak(site: Place, flow: Element, cell: Cell) -> _Leak:
+def _leak(site: XmileSite, flow: Element, cell: Cell) -> _Leak:
     """Stella writes its fraction as the flow's equation."""
     written = next(
         (each for each in (flow.find("leak"), flow.find("eqn")) if each and each.text), None
@@ -92,14 +92,12 @@ def _leak(site: Place, flow: Element, cell: Cell) -> _Leak:
 
 
 def _with_leaks(
-    site: Place, time: Formula, entering: Formula, leaks: Sequence[_Leak], is_exponential: bool
+    site: XmileSite, time: Formula, entering: Formula, leaks: Sequence[_Leak], is_exponential: bool
 ) -> Formula:
     """A linear leak takes its fraction of each load in equal parts, and an exponential one takes
     it per unit of time from what is left. The belt starts as a steady inflow would leave it."""
     step = site.draft.step
-    count = site.whole(
-        maximum(time / step + 0.500001, 1), "the steps of its transit", 1, limits.ORDER
-    )
+    count = site.whole(dynamics.steps_in(site, time), "the steps of its transit", 1, limits.ORDER)
     zones = [
         [n for n in range(count) if leak.zone[0] <= (n + 0.5) / count <= leak.zone[1]]
         for leak in leaks
@@ -138,7 +136,7 @@ def _with_leaks(
 
 
 def _admit(
-    site: Place, inflows: Sequence[Cell], bounds: Sequence[Formula | None], is_belt_fed: bool
+    site: XmileSite, inflows: Sequence[Cell], bounds: Sequence[Formula | None], is_belt_fed: bool
 ) -> None:
     """Inflows are served in their order. What is not admitted stays where it was."""
     rooms = [each for each in bounds if each is not None and (plain(each) or 0) < 1e300]

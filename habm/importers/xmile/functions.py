@@ -19,39 +19,35 @@ from habm.importers.equations.arithmetic import (
     sum_of,
     truncated,
 )
-from habm.importers.equations.functions import (
-    bounded_draw,
-    delaying,
-    reading_table,
-    reduction,
-    smoothing,
-)
+from habm.importers.equations.functions import reading_table, reduction, smoothing
 from habm.importers.equations.sites import Function, pure, takes_trees
 from habm.importers.equations.syntax import Name, Node
 from habm.importers.xmile.names import key
-from habm.importers.xmile.places import Place
+from habm.importers.xmile.sites import XmileSite
 
 
 def _pulse(
-    site: Place, volume: Formula, first: Formula | None = None, every: Formula | None = None
+    site: XmileSite, volume: Formula, first: Formula | None = None, every: Formula | None = None
 ) -> Formula:
     """Without an interval XMILE has one pulse, but Stella has one at each step."""
     step = site.draft.step
     since = dynamics.step_time(site) + step / 2 - (site.draft.start if first is None else first)
     if every is None:
-        every = constant(step if site.scope.model.dialect == "stella" else 0)
+        every = constant(step if site.scope.context.dialect == "stella" else 0)
     return choose((since >= 0) & (choose(every > 0, since % every, since) < step), volume / step, 0)
 
 
 def _ramp(
-    site: Place, slope: Formula, start: Formula | None = None, end: Formula | None = None
+    site: XmileSite, slope: Formula, start: Formula | None = None, end: Formula | None = None
 ) -> Formula:
     return dynamics.ramp(slope, constant(site.draft.start) if start is None else start, end)
 
 
-def _delay(site: Place, signal: Formula, time: Formula, first: Formula | None = None) -> Formula:
-    if site.scope.model.dialect != "vensim":  # whose DELAY FIXED keeps its first time
-        dynamics.unvarying(site, time, "a delay time")
+def _delay(
+    site: XmileSite, signal: Formula, time: Formula, first: Formula | None = None
+) -> Formula:
+    if site.scope.context.dialect != "vensim":  # whose DELAY FIXED keeps its first time
+        site.require_unvarying(time, "a delay time")
         if site.draft.before_run(time, fixes=False) == 0:
             site.draft.before_run(time)
             return signal
@@ -59,18 +55,18 @@ def _delay(site: Place, signal: Formula, time: Formula, first: Formula | None = 
 
 
 def _delay_n(
-    site: Place, inflow: Formula, time: Formula, order: Formula, first: Formula | None = None
+    site: XmileSite, inflow: Formula, time: Formula, order: Formula, first: Formula | None = None
 ) -> Formula:
     return dynamics.material_delay(site, inflow, time, first, dynamics.order_of(site, order))
 
 
 def _smooth_n(
-    site: Place, signal: Formula, time: Formula, order: Formula, first: Formula | None = None
+    site: XmileSite, signal: Formula, time: Formula, order: Formula, first: Formula | None = None
 ) -> Formula:
     return dynamics.smooth(site, signal, time, first, dynamics.order_of(site, order))
 
 
-def _derivative(site: Place, signal: Formula, order: Formula) -> Formula:
+def _derivative(site: XmileSite, signal: Formula, order: Formula) -> Formula:
     """By backward differences, each of which is 0 at the start."""
     for _ in range(site.whole(order, "its order", 0, 10)):
         signal = site.named(
@@ -84,41 +80,41 @@ def _mean(values: list[Formula]) -> Any:
 
 
 @takes_trees
-def _deviation(site: Place, array: Node) -> Formula:
+def _deviation(site: XmileSite, array: Node) -> Formula:
     values = site.across(array)
     mean = site.named("mean", _mean(values))
     return sqrt(_mean([(value - mean) ** 2 for value in values]))
 
 
 @takes_trees
-def _size(site: Place, array: Node) -> int:
-    dimension = isinstance(array, Name) and site.scope.model.dimensions.get(key(array.text))
+def _size(site: XmileSite, array: Node) -> int:
+    dimension = isinstance(array, Name) and site.scope.context.dimensions.get(key(array.text))
     return len(dimension) if dimension else sum(1 for _ in site.each(array))
 
 
 @takes_trees
-def _rank(site: Place, array: Node, number: Node) -> Formula:
+def _rank(site: XmileSite, array: Node, number: Node) -> Formula:
     """The number of the element that has this rank, from the least up."""
     wanted, places = site.value(number) - 1, functions.ranks(site, site.across(array))
     return sum_of(choose(place == wanted, n, 0) for n, place in enumerate(places, start=1))
 
 
 @takes_trees
-def _area(site: Place, table: Node, x: Node) -> Any:
+def _area(site: XmileSite, table: Node, x: Node) -> Any:
     return site.table(table).area_up_to(site.value(x))
 
 
 def _random(distribution: Callable[..., Any], parameters: int) -> Function:
     """A seed may follow its parameters, and then two bounds."""
 
-    def call(site: Place, *given: Formula) -> Formula:
+    def call(site: XmileSite, *given: Formula) -> Formula:
         if len(given) - parameters not in (0, 1, 3):
             raise site.mistake(
                 f"gives {site.function} {len(given)} arguments, but it takes {parameters} and a "
                 "seed."
             )
         low, high = given[parameters + 1 :] or (None, None)
-        return bounded_draw(site, distribution(*given[:parameters]), low, high)
+        return dynamics.redrawn(site, distribution(*given[:parameters]), low, high)
 
     return call
 
@@ -129,15 +125,15 @@ def _lognormal(mean: Formula, deviation: Formula) -> Formula:
     return random.lognormal(log(mean) - variance / 2, sqrt(variance))
 
 
-def _monte_carlo(site: Place, percent: Formula, seed: Formula | None = None) -> Any:
-    return bounded_draw(site, random.uniform(0, 100), None, None) < percent * site.draft.step
+def _monte_carlo(site: XmileSite, percent: Formula, seed: Formula | None = None) -> Any:
+    return dynamics.redrawn(site, random.uniform(0, 100)) < percent * site.draft.step
 
 
-def _counter(site: Place, first: Formula, last: Formula) -> Any:
+def _counter(site: XmileSite, first: Formula, last: Formula) -> Any:
     return first + (now - site.draft.start) % (last - first)
 
 
-def _compounded(site: Place, percent: Formula) -> Any:
+def _compounded(site: XmileSite, percent: Formula) -> Any:
     return ((1 + percent / 100) ** site.draft.step - 1) / site.draft.step
 
 
@@ -167,12 +163,7 @@ FUNCTIONS: Mapping[str, Function] = {
 
 # A file that was written from a Vensim model keeps Vensim's arithmetic, and some of its names.
 FROM_VENSIM: Mapping[str, Function] = {
-    **FUNCTIONS,
-    "int": pure(truncated), "mod": pure(remainder),
-    "safediv": pure(functions.quotient_or), "log": pure(lambda x, base: log(x) / log(base)),
-    "smooth": smoothing(1), "smoothi": smoothing(1), "smooth3": smoothing(3),
-    "smooth3i": smoothing(3), "delay1i": delaying(1), "delay3i": delaying(3), "delay fixed": _delay,
-    "vmin": reduction(least), "vmax": reduction(greatest), "elmcount": _size,
-    "forecast": functions.forecast, "sample if true": dynamics.sample_if_true,
-    "nan": pure(lambda: NOT_AVAILABLE),
+    **FUNCTIONS, **functions.OF_VENSIM,
+    "int": pure(truncated), "mod": pure(remainder), "safediv": pure(functions.quotient_or),
+    "delay fixed": _delay, "elmcount": _size, "nan": pure(lambda: NOT_AVAILABLE),
 }  # fmt: skip

@@ -10,8 +10,8 @@ from habm.importers.xmile import document, imports, variables
 from habm.importers.xmile.document import Element
 from habm.importers.xmile.functions import FROM_VENSIM, FUNCTIONS
 from habm.importers.xmile.names import dimensions_of, key
-from habm.importers.xmile.places import Place
-from habm.importers.xmile.scopes import Model, Scope
+from habm.importers.xmile.scopes import Context, Scope
+from habm.importers.xmile.sites import XmileSite
 
 _FALL_BACK_TO_RK4 = ("rk2", "rk45", "rk2_auto", "rk4_auto")  # as XMILE allows
 
@@ -28,7 +28,7 @@ def read(text: str, path: Path) -> Draft:
         )
     dimensions = dimensions_of([*root.all("dimensions", "dim"), *body.all("dimensions", "dim")])
     functions = FROM_VENSIM if dialect == "vensim" else FUNCTIONS
-    scope = Scope(Model(draft, root, dialect, dimensions, functions, variables.define), body)
+    scope = Scope(Context(draft, root, dialect, dimensions, functions, variables.define), body)
     scope.connect()
     specs = body.find("sim_specs") or root.find("sim_specs")
     if specs is None:
@@ -59,8 +59,7 @@ def _set_method(draft: Draft, specs: Element, is_exported: bool) -> None:
         method = "euler"
         warn(
             "Vensim's export says RK4 also of models that use Euler's method, which is its "
-            "default. "
-            'This one runs with Euler\'s: give method="rk4" if it really uses that.',
+            'default. This one runs with Euler\'s: give method="rk4" if it really uses that.',
             specs.location,
         )
     if method in _FALL_BACK_TO_RK4:
@@ -76,10 +75,10 @@ def _set_method(draft: Draft, specs: Element, is_exported: bool) -> None:
 
 
 def _set_times(scope: Scope, specs: Element) -> None:
-    draft = scope.model.draft
+    draft = scope.context.draft
 
     def setting(element: Element) -> float:
-        site = Place(scope, Cell("setting", f"<{element.tag}>", element.location), (), 1)
+        site = XmileSite(scope, Cell("setting", f"<{element.tag}>", element.location), (), 1)
         if not math.isfinite(value := site.settled(site.given(element), "a value")):
             raise site.mistake("is not a finite number.")
         return value
@@ -97,12 +96,9 @@ def _set_times(scope: Scope, specs: Element) -> None:
         draft.save_interval = (
             setting(Element("save_interval", {}, specs.location, pieces=[interval])) or draft.step
         )
-    if scope.model.dialect == "vensim":  # which keeps these among its variables
+    if scope.context.dialect == "vensim":  # which keeps these among its variables
         if saving := scope.find("saveper"):
-            mention = next(iter(saving.cells.values())).mention
-            draft.save_interval = (
-                draft.step if draft.varies(mention) else float(draft.before_run(mention))
-            )
+            draft.save_as_often_as(next(iter(saving.cells.values())))
         if original := scope.find("time step"):
             draft.time_unit = original.element.text_of("units") or draft.time_unit
 

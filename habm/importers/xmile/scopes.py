@@ -35,8 +35,8 @@ class Variable:
 
 
 @define
-class Model:
-    """What all its scopes share."""
+class Context:
+    """What all the scopes of a model share."""
 
     draft: Draft
     root: Element
@@ -57,17 +57,12 @@ class Model:
 
 class Scope:
     def __init__(
-        self, model: Model, body: Element, parent: "Scope | None" = None, prefix: str = "",
+        self, context: Context, body: Element, parent: "Scope | None" = None, prefix: str = "",
         owner: Cell | None = None,
     ) -> None:  # fmt: skip
         """``owner`` is the cell that calls a macro, whose variables become its parts."""
-        self.model, self.body, self.parent, self.prefix, self.owner = (
-            model,
-            body,
-            parent,
-            prefix,
-            owner,
-        )
+        self.context, self.body, self.parent = context, body, parent
+        self.prefix, self.owner = prefix, owner
         self.depth: int = parent.depth + 1 if parent else 0
         self.root: Scope = parent.root if parent else self
         self.variables: dict[str, Variable] = {}
@@ -82,7 +77,7 @@ class Scope:
         members = list(self._members())
         for element in members if not parent else ():
             if element.tag in _VARIABLES and element.find("dimensions") is None:
-                model.draft.reserve(self._title(element))
+                context.draft.reserve(self._title(element))
         for element in members:
             if element.tag in _VARIABLES:
                 self._declare(element)
@@ -94,11 +89,10 @@ class Scope:
                     element.location,
                 )
         for variable in self.variables.values():
-            for outflow in (
-                variable.element.all("outflow") if variable.element.find("conveyor") else ()
-            ):
-                if flow := self.find(outflow.text):
-                    flow.conveyor = variable
+            if variable.element.find("conveyor"):
+                for outflow in variable.element.all("outflow"):
+                    if flow := self.find(outflow.text):
+                        flow.conveyor = variable
 
     def _members(self) -> Iterator[Element]:
         """Stella 10 has no <variables> around them."""
@@ -108,7 +102,7 @@ class Scope:
     def _title(self, element: Element) -> str:
         """In Vensim, a backslash is a part of the name."""
         name = element.get("name")
-        return unquoted(name) if self.model.dialect == "vensim" else title_of(name)
+        return unquoted(name) if self.context.dialect == "vensim" else title_of(name)
 
     def _name_of(self, element: Element, taken: Mapping[str, object]) -> str:
         name = self._title(element)
@@ -120,44 +114,44 @@ class Scope:
         return name
 
     def _declare(self, element: Element) -> None:
-        name, model = self._name_of(element, self.variables), self.model
+        name, context = self._name_of(element, self.variables), self.context
         title, dimensions = self.prefix + name, []
         for each in element.all("dimensions", "dim"):
-            if (dimension := model.dimensions.get(key(each.get("name")))) is None:
+            if (dimension := context.dimensions.get(key(each.get("name")))) is None:
                 raise ModelError(
                     f"'{title}' has the dimension '{each.get('name')}', which is not defined.",
                     each.location,
                 )
             dimensions.append(dimension)
         variable = self.variables[key(name)] = Variable(title, element, self, tuple(dimensions))
-        model.draft.require_room(math.prod(map(len, dimensions)), title, element.location)
+        context.draft.require_room(math.prod(map(len, dimensions)), title, element.location)
         for index in itertools.product(*(range(len(each)) for each in dimensions)):
-            label = title + label_of(dimensions, index)
+            label = title + _subscript_of(dimensions, index)
             if self.owner:
-                cell = model.draft.part(self.owner, label)
+                cell = context.draft.part(self.owner, label)
             else:
-                cell = model.draft.variable(label, element.location)
+                cell = context.draft.variable(label, element.location)
             cell.unit, cell.doc = element.text_of("units") or None, element.text_of("doc") or None
-            cell.pending = functools.partial(model.define, variable, index)
+            cell.pending = functools.partial(context.define, variable, index)
             variable.cells[index] = cell
 
     def _add_module(self, element: Element) -> None:
         name = self._name_of(element, self.modules)
         wanted = key(element.get("model_name") or element.get("model") or name)
-        body = next((m for m in self.model.root.all("model") if key(m.get("name")) == wanted), None)
+        body = next(
+            (m for m in self.context.root.all("model") if key(m.get("name")) == wanted), None
+        )
         if body is None or body.get("resource"):
             raise ModelError(
                 f"The module '{name}' has no <model> in this file. Save the model with its modules "
                 "in it.",
                 element.location,
             )
-        draft = self.model.draft
-        draft.unlisted += 1
-        draft.require_room(0, name, element.location)
+        self.context.draft.take_room(1, name, element.location)
         scope = self.modules[key(name)] = Scope(
-            self.model, body, self, f"{self.prefix}{name}.", self.owner
+            self.context, body, self, f"{self.prefix}{name}.", self.owner
         )
-        self.model.modules.setdefault(key(name), []).append(scope)
+        self.context.modules.setdefault(key(name), []).append(scope)
 
     def connect(self) -> None:
         """Once every module has its variables."""
@@ -171,8 +165,7 @@ class Scope:
                     if target is None or source is None:
                         raise ModelError(
                             f"The module '{element.get('name')}' connects '{origin}' to '{to}', "
-                            "but "
-                            f"there is no '{origin if target else to}'.",
+                            f"but there is no '{origin if target else to}'.",
                             link.location,
                         )
                     target.source = source
@@ -191,10 +184,10 @@ class Scope:
                 inner = inner and inner.modules.get(module)
             if inner and last in inner.variables:
                 return inner.variables[last]
-        anywhere = self.model.modules.get(modules[-1], [])  # Stella leaves out the outer modules
+        anywhere = self.context.modules.get(modules[-1], [])  # Stella leaves out the outer modules
         return anywhere[0].variables.get(last) if len(anywhere) == 1 else None
 
 
-def label_of(dimensions: Sequence[Dimension], index: Index) -> str:
+def _subscript_of(dimensions: Sequence[Dimension], index: Index) -> str:
     labels = ",".join(dimension.labels[n] for dimension, n in zip(dimensions, index, strict=True))
     return f"[{labels}]" if index else ""

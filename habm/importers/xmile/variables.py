@@ -12,8 +12,8 @@ from habm.importers.equations.syntax import Listed, Name, Node
 from habm.importers.equations.tables import Reading, Table
 from habm.importers.xmile import conveyors
 from habm.importers.xmile.document import Element
-from habm.importers.xmile.places import Place
 from habm.importers.xmile.scopes import Index, Variable
+from habm.importers.xmile.sites import XmileSite
 
 _READINGS: dict[str, Reading] = {
     "continuous": "linear",
@@ -23,7 +23,7 @@ _READINGS: dict[str, Reading] = {
 
 
 def define(variable: Variable, index: Index) -> None:
-    site, element = Place.of(variable, index), variable.element
+    site, element = XmileSite.of(variable, index), variable.element
     cell, own = site.cell, _entries(variable).get(index, element)
     if variable.source:
         cell.value = site.read(variable.source, Name(variable.source.title))
@@ -51,17 +51,15 @@ def define(variable: Variable, index: Index) -> None:
     else:
         value = site.value(equation)
         value = cell.table.at(value) if cell.table else value
-        cell.value, cell.is_non_negative = (
-            maximum(value, 0) if is_one_way else number(value),
-            is_one_way,
-        )
+        cell.value = maximum(value, 0) if is_one_way else number(value)
+        cell.is_non_negative = is_one_way
         cell.sort = "flow" if element.tag == "flow" else "aux"
     if (first := own.find("init_eqn") or element.find("init_eqn")) and first.text:
         cell.at_start = site.given(first)
         cell.sort, cell.is_constant = "aux" if cell.is_constant else cell.sort, False
 
 
-def _refuse_the_unknown(site: Place, element: Element) -> None:
+def _refuse_the_unknown(site: XmileSite, element: Element) -> None:
     for tag in "queue", "oven", "leak_integers", "overflow", "multiplier":
         if element.find(tag):
             raise site.mistake(f"has <{tag}>, which habm cannot import.")
@@ -94,19 +92,19 @@ def _entries(variable: Variable) -> dict[Index, Element]:
             entries[index] = entry
         return entries
 
-    return variable.scope.model.draft.shared(variable, make)
+    return variable.scope.context.draft.shared(variable, make)
 
 
-def _equation(site: Place, variable: Variable, holder: Element, index: Index) -> Node:
+def _equation(site: XmileSite, variable: Variable, holder: Element, index: Index) -> Node:
     """Vensim writes an array as one list of numbers, or as one <eqn> after another."""
-    model, count = variable.scope.model, len(variable.cells)
-    equations = model.draft.shared((holder, "eqn"), lambda: list(holder.all("eqn")))
+    context, count = variable.scope.context, len(variable.cells)
+    equations = context.draft.shared((holder, "eqn"), lambda: list(holder.all("eqn")))
     if not equations:
         raise site.mistake("has no equation. Give it one.")
     position = int(np.ravel_multi_index(index, [*map(len, variable.dimensions)])) if index else 0
     if len(equations) not in (1, count):
         raise site.mistake(f"is one of {count} cells, but there are {len(equations)} equations.")
-    node = model.parse(equations[position if equations[1:] else 0], variable.title)
+    node = context.parse(equations[position if equations[1:] else 0], variable.title)
     if isinstance(node, Listed) and variable.element.find("conveyor") is None:
         if len(node.items) != count:
             raise site.mistake(f"is one of {count} cells, but there are {len(node.items)} numbers.")
@@ -114,7 +112,7 @@ def _equation(site: Place, variable: Variable, holder: Element, index: Index) ->
     return node
 
 
-def _stock(site: Place, variable: Variable, equation: Node) -> None:
+def _stock(site: XmileSite, variable: Variable, equation: Node) -> None:
     cell, element = site.cell, variable.element
     cell.sort = "stock"
     flows: list[tuple[int, Variable, Formula]] = []
@@ -134,7 +132,7 @@ def _is_non_negative(variable: Variable, own: Element) -> bool:
     """The variable has the last word, then its model, then the file."""
     tag, scope = variable.element.tag, variable.scope
     said = [own.find("non_negative"), variable.element.find("non_negative")]
-    for holder in scope.body, scope.model.root:
+    for holder in scope.body, scope.context.root:
         said += [
             holder.find("behavior", tag, "non_negative"),
             holder.find("behavior", "non_negative"),
@@ -142,13 +140,13 @@ def _is_non_negative(variable: Variable, own: Element) -> bool:
     return next((each.text.lower() != "false" for each in said if each), False)
 
 
-def _table(site: Place, graph: Element) -> Table:
+def _table(site: XmileSite, graph: Element) -> Table:
     if graph.find("ypts") is None and (named := site.scope.find(graph.get("name"))):
         graph = named.element if named.element.tag == "gf" else graph
     return site.draft.shared((graph, "table"), lambda: _points(site, graph))
 
 
-def _points(site: Place, graph: Element) -> Table:
+def _points(site: XmileSite, graph: Element) -> Table:
     def numbers(texts: list[str]) -> list[float]:
         try:
             values = [float(text) for text in texts]

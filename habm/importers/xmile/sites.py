@@ -11,7 +11,7 @@ from habm.formalism.expressions import Formula
 from habm.importers.equations.arithmetic import OPERATORS, constant, item_at, plain, remainder
 from habm.importers.equations.draft import Cell
 from habm.importers.equations.sites import Site
-from habm.importers.equations.syntax import Call, Each, Name, Node, Position, Span, children
+from habm.importers.equations.syntax import Call, Each, Name, Node, Position, Span, walk
 from habm.importers.equations.tables import Table
 from habm.importers.xmile.document import Element
 from habm.importers.xmile.names import Dimension, key, path_of, title_of
@@ -35,13 +35,13 @@ def _is_reduction(node: Node) -> bool:
     return is_one and (len(node.arguments) == 1 or node.function.key == "rank")
 
 
-class Place(Site):
+class XmileSite(Site):
     def __init__(
         self, scope: Scope, cell: Cell, bound: Sequence[tuple[Dimension, int]], copies: int
     ) -> None:
-        super().__init__(scope.model.draft, cell, None, copies)
-        self.scope, self.functions = scope, scope.model.functions
-        self.operators = _VENSIM_OPERATORS if scope.model.dialect == "vensim" else OPERATORS
+        super().__init__(scope.context.draft, cell, None, copies)
+        self.scope, self.functions = scope, scope.context.functions
+        self.operators = _VENSIM_OPERATORS if scope.context.dialect == "vensim" else OPERATORS
         self.bound = bound  # the cell's own place in each of its dimensions
         self.summed: Mapping[_Loop, int] = {}
 
@@ -51,7 +51,7 @@ class Place(Site):
         return cls(variable.scope, variable.cells[index], bound, len(variable.cells))
 
     def given(self, element: Element) -> Formula:
-        return self.value(self.scope.model.parse(element, self.cell.title))
+        return self.value(self.scope.context.parse(element, self.cell.title))
 
     def name(self, node: Name) -> Formula:
         scope, name = self.scope, key(node.text)
@@ -72,7 +72,7 @@ class Place(Site):
 
     def _position_named(self, node: Name) -> int | None:
         """A dimension stands for the number of the element at hand, and an element for its own."""
-        dimensions, path = self.scope.model.dimensions, path_of(node.text)
+        dimensions, path = self.scope.context.dimensions, path_of(node.text)
         if dimension := dimensions.get(path[0]):
             return dimension.find(path[1]) if path[1:] else self._current(dimension, 0)
         found = {each.positions.get(path[0]) for each in dimensions.values()} - {None}
@@ -94,10 +94,13 @@ class Place(Site):
             rest[0], [site._among(variable, rest[1:], (*index, n)) for n in range(size)], 0
         )
 
+    def _visible(self, node: Name) -> Variable | None:
+        """A macro may call the graphical functions of the model too."""
+        found = self.scope.find(node.text)
+        return self.scope.root.find(node.text) if self.scope.owner and not found else found
+
     def cell_of(self, node: Node) -> Cell:
-        variable = self.scope.find(node.text) if isinstance(node, Name) else None
-        if variable is None and isinstance(node, Name) and self.scope.owner:
-            variable = self.scope.root.find(node.text)
+        variable = self._visible(node) if isinstance(node, Name) else None
         index: Any = variable and tuple(self._index(variable, node))
         if (
             variable is None
@@ -131,7 +134,7 @@ class Place(Site):
             and not subscript.subscripts
             and own.find(subscript.text) is None
         ):
-            return self.scope.model.dimensions.get(key(subscript.text))
+            return self.scope.context.dimensions.get(key(subscript.text))
         return None
 
     def _loop(self, own: Dimension, subscript: Node, occurrence: int) -> _Loop | None:
@@ -145,7 +148,7 @@ class Place(Site):
                 raise self.mistake(f"has a range of subscripts that is not within '{own.title}'.")
             return _Loop(own, range(int(ends[0]), int(ends[1]) + 1), occurrence)
         if isinstance(subscript, Each) and subscript.range:
-            if (part := self.scope.model.dimensions.get(key(subscript.range))) is None:
+            if (part := self.scope.context.dimensions.get(key(subscript.range))) is None:
                 raise self.mistake(f"has the dimension '{subscript.range}', which is not defined.")
             return _Loop(part, range(len(part)), occurrence)
         if subscript is None or isinstance(subscript, Each):
@@ -176,6 +179,7 @@ class Place(Site):
         return index
 
     def _current(self, dimension: Dimension, occurrence: int, is_summed: bool = True) -> int | None:
+        """The position at hand in a dimension: that of the cell, or else that of a sum."""
         same = [position for each, position in self.bound if each is dimension]
         if same:
             return same[min(occurrence, len(same) - 1)]
@@ -184,8 +188,7 @@ class Place(Site):
             self._translated(position, each, dimension)
             for each, position in (*self.bound, *summed)
             if each is dimension
-            or (len(each) < len(dimension) or is_summed)
-            and dimension.holds(each)
+            or (dimension.holds(each) and (is_summed or len(each) < len(dimension)))
         ]
         return alike[0] if len(alike) == 1 else None
 
@@ -208,7 +211,7 @@ class Place(Site):
             origin, position = self.bound[subscript.number - 1]
             return self._translated(position, origin, own)
         if isinstance(subscript, Name) and not subscript.subscripts:
-            path, dimensions = path_of(subscript.text), self.scope.model.dimensions
+            path, dimensions = path_of(subscript.text), self.scope.context.dimensions
             if (found := own.find(subscript.text)) is not None:
                 return found
             if (
@@ -233,18 +236,15 @@ class Place(Site):
         return value if (known := plain(value)) is None else math.floor(known)
 
     def each(self, *nodes: Node) -> Iterator[Self]:
-        groups, waiting = [], list(reversed(nodes))
-        while waiting:
-            node = waiting.pop()
+        groups = []
+        for node, _ in walk(*nodes, skip=_is_reduction):
             if isinstance(node, Name) and (variable := self.scope.find(node.text)):
                 found = (self._loop(*each) for each in self._subscripts(variable, node))
                 groups.append([loop for loop in found if loop])
-            if not _is_reduction(node):
-                waiting += reversed(children(node))
         loops = max(groups, key=len, default=[])
         if not all(set(group) <= set(loops) for group in groups):
             raise self.mistake(f"gives {self.function} arrays whose dimensions do not match.")
-        if not loops and self.scope.model.dialect == "vensim":  # whose export drops the '!'
+        if not loops and self.scope.context.dialect == "vensim":  # whose export drops the '!'
             raise self.mistake(
                 f"does not say what {self.function} runs over. Write * for that subscript."
             )
@@ -262,24 +262,18 @@ class Place(Site):
         return cell.table
 
     def own_function(self, node: Call) -> Formula | None:
-        name, model = key(node.function.text), self.scope.model
+        name = key(node.function.text)
         if len(path := path_of(node.function.text)) == 2 and path[0] in ("std", "isee"):
             return self.value(Call(Name(path[1]), node.arguments))
-        for macro in model.root.all("macro"):
+        for macro in self.scope.context.root.all("macro"):
             if key(macro.get("name")) in (name, path_of(node.function.text)[-1]):
                 return self._macro(macro, node)
-        variable = (
-            self.scope.find(node.function.text)
-            or self.scope.owner
-            and self.scope.root.find(node.function.text)
-        )
-        if variable and len(node.arguments) == 1:
-            element = variable.element
+        if (variable := self._visible(node.function)) and len(node.arguments) == 1:
+            element, cells = variable.element, variable.cells.values()
             if (
                 name not in self.functions
                 or element.tag == "gf"
-                or element.find("gf")
-                and self.cell not in variable.cells.values()
+                or (element.find("gf") and self.cell not in cells)
             ):
                 return self.table(node.function).at(self.value(node.arguments[0]))
         return None
@@ -296,10 +290,9 @@ class Place(Site):
             each.get("default") for each in missing
         ):
             raise self.mistake(f"does not give the macro {title} the arguments that it takes.")
-        self.draft.unlisted += 1
-        self.draft.require_room(0, self.cell.title, self.cell.location)
-        scope = Scope(self.scope.model, macro, self.scope, owner=self.cell)
-        inside = Place(scope, self.cell, (), self.copies)
+        self.draft.take_room(1, self.cell.title, self.cell.location)
+        scope = Scope(self.scope.context, macro, self.scope, owner=self.cell)
+        inside = XmileSite(scope, self.cell, (), self.copies)
         for parameter, argument in zip(parameters, node.arguments, strict=False):
             scope.arguments[key(parameter.text)] = self.named(parameter.text, self.value(argument))
         for parameter in missing:
