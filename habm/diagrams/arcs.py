@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from habm.diagrams.graph import Node
 from habm.diagrams.picture import Picture, Stroke
-from habm.diagrams.styles import Attributes
+from habm.diagrams.styles import Attributes, head_length
 
 Points = NDArray[np.complex128]
 
@@ -158,8 +158,7 @@ class Sheet:
         return float(ink.sum() + 2 * ink[-4:].sum())  # arrowheads need room of their own
 
     def arrow(self, arc: Arc, attributes: Attributes, ends: tuple[object, object]) -> None:
-        head = 10 * float(attributes.get("arrowsize", 1)) + float(attributes["penwidth"])
-        shaft = arc.between(0, arc.before_tip(head)[0])
+        shaft = arc.between(0, arc.before_tip(head_length(attributes))[0])
         self.picture.strokes.append(Stroke(shaft.controls, attributes, arc.controls[3], None, ends))
 
     def freest(self, places: Iterable[complex], size: complex) -> Box:

@@ -4,14 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from habm.diagrams.graph import ArrowRole, Figure, Line, Node, NodeRole, Panel, notes
-from habm.diagrams.subjects import (
-    Subject,
-    element_terms,
-    is_connector,
-    is_in_block,
-    paths_read,
-    say,
-)
+from habm.diagrams.labels import say
+from habm.diagrams.subjects import Subject, is_connector, is_in_block, paths_read
 from habm.formalism import specification as spec
 from habm.formalism.terms import Path, Text
 from habm.phrasing.phrases import event_given
@@ -39,18 +33,16 @@ def blocks_panel(subject: Subject) -> Panel:
     outermost = [block for block in kind.blocks.values() if not kind.block_of(block.name)]
     untaken = {block.name for name in subject.untaken if (block := kind.block_of(name))}
     nodes = {
-        block.name: Node(
+        block.name: panel.add(
             "block",
-            _lines(kind, block),
-            None,
-            block.name in untaken,
-            block.kind,
-            subject.tag(block.name),
+            *_lines(kind, block),
+            is_untaken=block.name in untaken,
+            symbol=block.kind,
+            tag=subject.tag(block.name),
         )
         for block in outermost
         if not is_connector(kind, block) and block.name not in subject.redrawn
     }
-    panel.nodes += nodes.values()
     _add_arrows(kind, panel, nodes)
     _add_ties(subject, panel, nodes)
     if any(arrow.role == "route" for arrow in panel.arrows):
@@ -167,13 +159,13 @@ def _stated_by(kind: spec.Specification, block: spec.Block) -> Iterator[_Tie]:
         if port and port.direction == "out":
             yield _Tie((block.name,), (port.name,), "message")
         event = event_given(kind, block, value)
-        read = paths_read(*event.arguments) if event else paths_read(value)
+        read = paths_read(event or value)
         yield from (_Tie(path, (block.name,), "influence") for path in read)
 
 
 def _ties_of(element: spec.Element) -> Iterator[_Tie]:
     own: Path = (element.name,)
-    read = paths_read(*element_terms(element))
+    read = paths_read(element)
     if isinstance(element, spec.SignalMap):
         is_inward = "." in element.target[0] and element.name.startswith(element.target[0])
         role: ArrowRole = "influence" if is_inward else "signal"  # a block's own input merely reads

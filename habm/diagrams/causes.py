@@ -1,13 +1,14 @@
 """The causal loop diagram: all of a small model, and the loops of a large one, sheet by sheet."""
 
-import itertools
 from collections import Counter
 
 from attrs import Factory, define
 
 from habm.diagrams.graph import Arrow, Figure, Line, Node, Panel, Tag, Tone, name_lines, tables
-from habm.diagrams.subjects import Scope, tag_of
+from habm.diagrams.scoping import Scope
+from habm.diagrams.subjects import tag_of
 from habm.feedback import Loop, Loops
+from habm.feedback.cycles import links_of
 from habm.feedback.influences import Graph, add
 from habm.formalism import specification as spec
 from habm.formalism.terms import Path
@@ -54,10 +55,6 @@ def _summary(loops: Loops) -> str:
     return f"{which}: {', '.join(kinds)}." if kinds else "No loop was found in the model."
 
 
-def _links_of(ring: Ring) -> list[Link]:
-    return list(itertools.pairwise([*ring, ring[0]]))
-
-
 @define
 class _Sheet:
     links: dict[Link, None] = Factory(dict)
@@ -67,7 +64,7 @@ class _Sheet:
     def fill(self, rings: list[Ring]) -> None:
         """With each of these in turn that there is room for, so with the first in any case."""
         for ring in rings:
-            links = self.links | dict.fromkeys(_links_of(ring))
+            links = self.links | dict.fromkeys(links_of(ring))
             fits = len({cause for cause, _ in links}) <= _SHEET_NAMES and len(links) <= _SHEET_LINKS
             if fits or not self.rings:
                 self.links = links
@@ -77,9 +74,9 @@ class _Sheet:
         """If there are many, only those that have a link which no shorter one has."""
         listed, seen = [], set[Link]()
         for ring in self.rings:
-            if len(self.rings) <= _MOST_LISTED or not seen.issuperset(_links_of(ring)):
+            if len(self.rings) <= _MOST_LISTED or not seen.issuperset(links_of(ring)):
                 listed.append(ring)
-                seen.update(_links_of(ring))
+                seen.update(links_of(ring))
         return listed
 
 
@@ -121,8 +118,8 @@ class _Folding:
         self.rings: dict[Ring, list[Loop]] = {}
         for loop in loops:
             ring = [self.folded(paths[name]) for name in loop.names]
-            ring = [a for a, b in _links_of(tuple(ring)) if a != b or not _is_box(a)]
-            if ring and all(b in self.graph.get(a, ()) for a, b in _links_of(tuple(ring))):
+            ring = [a for a, b in links_of(ring) if a != b or not _is_box(a)]
+            if ring and all(b in self.graph.get(a, ()) for a, b in links_of(ring)):
                 first = min(range(len(ring)), key=lambda n: self.order[ring[n]])
                 self.rings.setdefault((*ring[first:], *ring[:first]), []).append(loop)
 

@@ -4,18 +4,18 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from attrs import evolve, frozen
 
 from habm.diagrams.subjects import (
+    DISCRETE,
     Showable,
     Subject,
     Titles,
     guard_function,
     is_connector,
-    running_modes,
     subjects,
 )
 from habm.formalism import specification as spec
@@ -27,7 +27,6 @@ from habm.phrasing.phrases import Phrases
 Outline: TypeAlias = Sequence["str | Outline"]
 
 _WIDTH = 72  # characters that fit across a LaTeX article
-_DISCRETE: tuple[spec.VariableKind, ...] = ("var", "ref", "queue", "observations")
 
 
 @frozen(repr=False)
@@ -60,35 +59,51 @@ def describe(model: Showable) -> Description:
     That of a network is followed by the definition of each kind within it, and then by the parts
     of each block.
     """
-    shown = subjects(model)
-    titles = {subject.kind: subject.title for subject in shown}
-
-    def lines(notation: Notation) -> Iterator[tuple[int, str]]:
-        appendix: list[str | Outline] = []  # what the modeller wrote comes first
-        for position, subject in enumerate(shown):
-            definition = _Definition(notation, subject, titles)
-            if position:
-                yield 0, ""
-            if isinstance(model, spec.Executive):
-                yield from _flatten(definition.executive())
-            elif subject.kind.is_network:
-                yield from _flatten(definition.network())
-            else:
-                yield from _flatten(definition.entity())
-            for block in subject.kind.blocks.values():
-                if not subject.kind.block_of(block.name) and not is_connector(subject.kind, block):
-                    appendix += _Definition(notation, subject, titles, block).parts()
-            if all(later.is_in_block for later in shown[position + 1 :]) and appendix:
-                yield from _flatten(appendix)
-                appendix = []
-
+    shown, is_executive = subjects(model), isinstance(model, spec.Executive)
+    lines = [
+        line for each in passages(shown, LATEX, is_executive) for line in [(0, ""), *each.lines]
+    ]
     rows = [
         r"\quad " * (depth + (2 if position else 0)) + piece
-        for depth, line in lines(LATEX)
+        for depth, line in lines[1:]
         for position, piece in enumerate(_break_latex(line))
     ]
-    text = "\n".join("  " * depth + line for depth, line in lines(PLAIN))
+    text = "\n\n".join(each.text for each in passages(shown, PLAIN, is_executive))
     return Description(text, tuple(rows))
+
+
+class Passage(NamedTuple):
+    """The definition of a kind, or of the parts of one of its blocks."""
+
+    subject: Subject
+    block: spec.Block | None
+    lines: list[tuple[int, str]]  # each with its depth
+
+    @property
+    def text(self) -> str:
+        return "\n".join("  " * depth + line for depth, line in self.lines)
+
+
+def passages(
+    shown: Sequence[Subject], notation: Notation, is_executive: bool = False
+) -> Iterator[Passage]:
+    """What the modeller wrote comes first, then its blocks, and then the kinds within those."""
+    titles = {subject.kind: subject.title for subject in shown}
+    appendix: list[Passage] = []
+    for position, subject in enumerate(shown):
+        kind, definition = subject.kind, _Definition(notation, subject, titles)
+        if is_executive:
+            outline = definition.executive()
+        else:
+            outline = definition.network() if kind.is_network else definition.entity()
+        yield Passage(subject, None, [*_flatten(outline)])
+        for block in kind.blocks.values():
+            if not kind.block_of(block.name) and not is_connector(kind, block):
+                parts = _Definition(notation, subject, titles, block).parts()
+                appendix.append(Passage(subject, block, [*_flatten(parts)]))
+        if all(later.is_in_block for later in shown[position + 1 :]):
+            yield from appendix
+            appendix = []
 
 
 def _flatten(outline: Outline, depth: int = 0) -> Iterator[tuple[int, str]]:
@@ -187,11 +202,7 @@ class _Definition(Phrases):
         assert self.block
         names = self.name(self.subject.title, self.block.name), self.name(self.block.kind)
         sections = [*self.interface(), *self.structure(), *self.body()]
-        return [
-            "",
-            self.heading("Parts of the block {}: {}", *names),
-            sections or [self.fill("none")],
-        ]
+        return [self.heading("Parts of the block {}: {}", *names), sections or [self.fill("none")]]
 
     def heading(self, template: str, *parts: str) -> str:
         return self.notation.strong(self.fill(template, *parts))
@@ -229,7 +240,7 @@ class _Definition(Phrases):
         kind = self.kind
         modes = {} if self.block else kind.modes
         initial = [self.equation(("mode",), self.subject.initial_mode)] if modes else []
-        initial += map(self.variable, kind.variables_of(*_DISCRETE, "stock"))
+        initial += map(self.variable, kind.variables_of(*DISCRETE, "stock"))
         invariants = [
             self.fill("{}: {}", self.within([name]), self.formula(mode.invariant))
             for name, mode in modes.items()
@@ -242,7 +253,7 @@ class _Definition(Phrases):
         return [
             *self.section("Parameters P", self.variables("param", "draw")),
             *self.section("Discrete states Q", map(self.mode, modes.values())),
-            *self.section("Discrete variables V", self.declared(*_DISCRETE)),
+            *self.section("Discrete variables V", self.declared(*DISCRETE)),
             *self.section("Stocks S", self.declared("stock")),
             *self.section("Initial state Init", [initial]),
             *self.section("SD equations f", self.equations()),
@@ -272,7 +283,7 @@ class _Definition(Phrases):
             if flow.during is not None:
                 line = self.fill("{}, {}", line, self.during(flow.during))
             yield self.entry(flow, line)
-        running = running_modes(self.kind)
+        running = [name for name, mode in self.kind.modes.items() if not mode.final]
         alike: dict[tuple[str, ...], list[str]] = {}
         for name in running:
             alike.setdefault(self.derivatives(self.kind.modes[name]), []).append(name)

@@ -98,7 +98,9 @@ def draw(
     """
     if path is not None:
         format_of(path, FORMATS, "a diagram")
-    request = Request(model, depth, part, untaken, unfold, titles or {}, run)
+    request = Request(
+        model, depth=depth, part=part, untaken=untaken, unfold=unfold, titles=titles, run=run
+    )
     figures, notice = request.figures(view), ""
     _check_size(figures)
     if not figures:
@@ -112,20 +114,7 @@ def draw(
 
 def views(model: Showable, *, depth: int | None = None, part: str = "") -> list[str]:
     """The views that have something to show."""
-    return Request(model, depth, part).views()
-
-
-def figures_of(
-    model: Showable,
-    untaken: Iterable[str] = (),
-    unfold: bool | Collection[str] = False,
-    *,
-    view: str = "habm",
-    depth: int | None = None,
-    part: str = "",
-) -> list[Figure]:
-    """What the diagram of a model shows, before any layout."""
-    return Request(model, depth, part, untaken, unfold).figures(view)
+    return Request(model, depth=depth, part=part).views()
 
 
 def _check_size(figures: Sequence[Figure]) -> None:

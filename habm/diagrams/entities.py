@@ -1,33 +1,26 @@
 """The figure of an entity: its stocks and flows, its Guard function and its transition graph."""
 
-from collections.abc import Callable
-
 import sympy
 from attrs import evolve
 
 from habm.diagrams.blocks import block_name, blocks_panel
 from habm.diagrams.dynamics import ARRAYS
 from habm.diagrams.graph import Figure, Line, Node, NodeRole, Panel, name_lines, notes
-from habm.diagrams.stocks import MOST_SKETCHED, sketches
-from habm.diagrams.subjects import (
-    Subject,
+from habm.diagrams.labels import (
     definition,
     edge_labels,
-    edge_terms,
-    guard_function,
-    has_modes,
     is_signal_of_block,
     mode_rates,
-    paths_read,
     say,
     variable_row,
 )
+from habm.diagrams.statecharts import transitions
+from habm.diagrams.stocks import MOST_SKETCHED, sketches
+from habm.diagrams.subjects import DISCRETE, Subject, guard_function, paths_read
 from habm.formalism import specification as spec
-from habm.formalism import terms
 from habm.formalism.terms import Term
 
 MOST_INFLUENCES = 60  # more thin arrows than this would bury the pipes
-MOST_TRACEABLE = 15  # among more edges than this, each label also names its two ends
 _PORT_WIDTH = 12  # characters
 _ELSEWHERE = ("inflow", "initial")  # settings of a block that send no arrow to its box
 _OF_FLOWS = ("over", "along")
@@ -58,7 +51,7 @@ def executive_figure(subject: Subject) -> Figure:
 
 def _figure(kind: spec.Specification, lines: list[Line], panels: list[Panel]) -> Figure:
     continuous = {v.name for v in kind.variables_of("stock", "input", "aux", "output")}
-    reads = any(p[0] in continuous or p[0] in kind.flows for p in paths_read(*edge_terms(kind)))
+    reads = any(p[0] in continuous or p[0] in kind.flows for p in paths_read(kind.edges))
     return Figure(lines, _tables(kind), panels, _influence(kind), reads)
 
 
@@ -87,9 +80,7 @@ def signals(kind: spec.Specification, role: spec.VariableKind) -> list[Node]:
 def _tables(kind: spec.Specification) -> list[Node]:
     groups = {
         "Parameters": kind.variables_of("param", "draw"),
-        "Discrete variables, at the start": kind.variables_of(
-            "var", "ref", "queue", "observations"
-        ),
+        "Discrete variables, at the start": kind.variables_of(*DISCRETE),
     }
     tables = []
     for title, variables in groups.items():
@@ -141,10 +132,9 @@ def _stocks_and_flows(subject: Subject) -> Panel:
 
     def add_block(role: NodeRole, variable: spec.Variable) -> None:
         block = subject.redrawn[variable.name]
-        node = nodes[block.name] = Node(
-            role, _block_lines(subject, variable), symbol=block.kind, tag=subject.tag(block.name)
+        node = nodes[block.name] = panel.add(
+            role, *_block_lines(subject, variable), symbol=block.kind, tag=subject.tag(block.name)
         )
-        panel.nodes.append(node)
         settings = block.settings.items()
         definitions[node] = sympy.Tuple(*(v for key, v in settings if key not in _ELSEWHERE))
 
@@ -235,69 +225,6 @@ def _guard(kind: spec.Specification) -> Panel:
 
 def _transitions(subject: Subject) -> Panel:
     return transitions(subject, "edge", lambda edge: [*notes(edge.doc), *_rows(edge, subject.kind)])
-
-
-def transitions(
-    subject: Subject, role: NodeRole, label: Callable[[spec.Edge], list[Line]]
-) -> Panel:
-    """The modes, and the edges with what is to be said of each."""
-    kind = subject.shown
-    panel = Panel("Modes and transitions" if has_modes(kind) else "Transitions", "discrete")
-    modes: dict[str | None, Node] = {}
-
-    def add(role: NodeRole, name: str, *lines: Line) -> Node:
-        panel.nodes.append(
-            Node(role, lines, is_untaken=name in subject.untaken, tag=subject.tag(name))
-        )
-        return panel.nodes[-1]
-
-    if has_modes(kind):
-        start = panel.add("start")
-        for name, mode in kind.modes.items():
-            lines = [Line(name, "name"), *notes(mode.doc)]
-            if mode.invariant is not sympy.true:
-                lines.append(Line(f"always {say.formula(mode.invariant)}"))
-            modes[name] = add("final" if mode.final else "mode", name, *lines)
-        initial = subject.initial_mode
-        if isinstance(initial, terms.Text):
-            panel.point(start, modes[initial.value], "transition")
-        else:
-            named = [part.value for part in terms.walk(initial) if isinstance(part, terms.Text)]
-            possible = {modes[name]: "" for name in named if name in modes}
-            possible = possible or dict.fromkeys(modes.values(), "")
-            choice = panel.add("label", Line(say.modes(initial)))
-            panel.connect([start], choice, possible, "transition")
-    for edge in kind.edges.values():
-        lines = [Line(edge.name, "name")]
-        if modes and edge.source is None:
-            lines.append(Line("in every mode", "note"))
-        elif edge.targets and len(kind.edges) > MOST_TRACEABLE:
-            lines.append(Line(f"{edge.source} → {say.names(edge.targets)}", "note"))
-        card = add(role, edge.name, *lines, *label(edge))
-        if edge.targets:
-            targets = {modes[mode]: p and f"p = {p}" for mode, p in say.chances(edge).items()}
-            panel.connect(
-                [modes[mode] for mode in kind.sources_of(edge)], card, targets, "transition"
-            )
-        elif edge.source is not None:
-            panel.point(modes[edge.source], card, "stay")
-    for (block, source, target), names in _switches(subject).items():
-        is_untaken = not subject.untaken.isdisjoint(names)
-        panel.nodes.append(
-            Node("mention", [Line(block, "name")], is_untaken=is_untaken, tag=subject.tag(block))
-        )
-        panel.connect([modes[source]], panel.nodes[-1], {modes[target]: ""}, "transition")
-    return panel
-
-
-def _switches(subject: Subject) -> dict[tuple[str, str | None, str], list[str]]:
-    """The changes of mode that folded blocks make: the block, from and to, and by which edges."""
-    switches: dict[tuple[str, str | None, str], list[str]] = {}
-    for name, edge in subject.kind.edges.items():
-        for target in () if name in subject.shown.edges else edge.targets:
-            for source in subject.kind.sources_of(edge):
-                switches.setdefault((subject.standing_for(name), source, target), []).append(name)
-    return switches
 
 
 def _rows(edge: spec.Edge, kind: spec.Specification) -> list[Line]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal
 
+import networkx as nx
 from attrs import Factory, define, evolve, frozen
 
 NodeRole = Literal[
@@ -78,9 +79,15 @@ class Panel:
     beside: dict[Node, Node] = Factory(dict)  # nodes that stand off the main line, and next to what
 
     def add(
-        self, role: NodeRole, *lines: Line, inside: "Figure | None" = None, tag: Tag | None = None
+        self,
+        role: NodeRole,
+        *lines: Line,
+        inside: "Figure | None" = None,
+        is_untaken: bool = False,
+        symbol: str = "",
+        tag: Tag | None = None,
     ) -> Node:
-        self.nodes.append(Node(role, lines, inside, tag=tag))
+        self.nodes.append(Node(role, lines, inside, is_untaken, symbol, tag))
         return self.nodes[-1]
 
     def point(self, tail: Node, head: Node, role: ArrowRole, label: str = "") -> None:
@@ -92,6 +99,18 @@ class Panel:
         """Draw one arrow through a node that labels it. It may fork on either side."""
         self.arrows += [Arrow(tail, middle, role, pointed=False) for tail in tails]
         self.arrows += [Arrow(middle, head, role, label) for head, label in heads.items()]
+
+    def undirected(self) -> "nx.Graph[Node]":
+        graph: nx.Graph[Node] = nx.Graph()
+        graph.add_nodes_from(self.nodes)
+        graph.add_edges_from((arrow.tail, arrow.head) for arrow in self.arrows)
+        return graph
+
+    def pieces(self) -> Iterator[tuple[list[Node], list[Arrow]]]:
+        """The nodes and arrows of each part that no arrow joins to another."""
+        for members in nx.connected_components(self.undirected()):
+            nodes = [node for node in self.nodes if node in members]  # a set has no lasting order
+            yield nodes, [arrow for arrow in self.arrows if arrow.tail in members]
 
     def bundled(self) -> "Panel":
         """The same, with one arrow and one label for those that have the same ends and role."""

@@ -44,23 +44,14 @@ def _size(found: Any) -> complex:
     return complex(float(found["width"]), float(found["height"])) * POINTS_PER_INCH
 
 
-def stand(picture: Picture, node: Node, centre: complex, size: complex) -> None:
-    _paint(picture, node, Mark(node, centre, size, styles.node_attributes(node)))
-
-
 def lay_out(panel: Panel, insides: Mapping[Node, Picture], room: float = PAGE_WIDTH) -> Picture:
     """The picture of a panel's graph, with the given pictures in place of some nodes."""
-    graph: nx.Graph[Node] = nx.Graph()
-    graph.add_nodes_from(panel.nodes)
-    graph.add_edges_from((arrow.tail, arrow.head) for arrow in panel.arrows)
     large = len(panel.nodes) + len(panel.arrows) >= _LARGE
-    backward = _toward_roots(panel, graph) if large else _backward(panel)
+    backward = _toward_roots(panel) if large else _backward(panel)
     beside = {} if large else panel.beside
     pieces: list[Picture] = []
     loose: list[Picture] = []  # nodes that no arrow touches
-    for members in nx.connected_components(graph):
-        nodes = [node for node in panel.nodes if node in members]  # a set has no lasting order
-        arrows = [arrow for arrow in panel.arrows if arrow.tail in members]
+    for nodes, arrows in panel.pieces():
         piece = _place(nodes, arrows, insides, backward, "LR", beside)
         # Pipes run across, as is the custom. Anything else may run down if that suits the page.
         if panel.role != "continuous" and piece.width > room and arrows:
@@ -156,11 +147,12 @@ def _backward(panel: Panel) -> set[Arrow]:
     return backward
 
 
-def _toward_roots(panel: Panel, graph: "nx.Graph[Node]") -> set[Arrow]:
+def _toward_roots(panel: Panel) -> set[Arrow]:
     """The arrows to turn so that all lead away from the first node of their piece.
 
     Then hardly any arrow spans several ranks, and those are what Graphviz spends its time on.
     """
+    graph = panel.undirected()
     depths: dict[Node, tuple[int, int]] = {}
     for root in panel.nodes:
         if root not in depths:
@@ -252,7 +244,7 @@ def _read(
     for number, node in enumerate(nodes):
         found = objects[f"n{number}"]
         centre, size = point(found["pos"]), _size(found)
-        stand(picture, node, centre, size)
+        paint_node(picture, node, centre, size)
         if node in insides:
             picture.put(insides[node], centre - size / 2)
     for found in sorted(placed.get("edges", []), key=lambda edge: int(edge["id"])):
@@ -266,9 +258,10 @@ def _read(
     return picture
 
 
-def _paint(picture: Picture, node: Node, mark: Mark) -> None:
+def paint_node(picture: Picture, node: Node, centre: complex, size: complex) -> None:
     """Add a node, with those shapes that Graphviz lacks."""
-    centre, outline = mark.centre, {"color": styles.BLUE, "penwidth": "1.2"}
+    mark = Mark(node, centre, size, styles.node_attributes(node))
+    outline = {"color": styles.BLUE, "penwidth": "1.2"}
     if node.role == "population" or node.symbol in STACKED:
         size, step = mark.size - (8 + 8j), 4 - 4j
         for offset in step, 0:

@@ -4,17 +4,17 @@ import re
 from collections.abc import Mapping
 
 from habm.diagrams.graph import Figure, Line, Node, Panel, Tag, notes, tables
-from habm.diagrams.subjects import Scope
+from habm.diagrams.scoping import Scope
 from habm.formalism.entity import Model, specify
 from habm.formalism.errors import suggestion
 from habm.formalism.terms import Path
 from habm.linking import Link, LinkTable, links
 from habm.linking.crossings import NO_DESIGN
-from habm.linking.modules import Module, Modules
+from habm.linking.modules import Method, Module, Modules
 from habm.linking.moments import UNKNOWN
 from habm.phrasing.notation import BRIEF
 
-_METHODS = {
+METHODS: dict[Method, str] = {
     "SD": "system dynamics", "ABM": "agents", "DES": "discrete-event process",
     "executive": "executive",
 }  # fmt: skip
@@ -54,7 +54,7 @@ def _numbered(nodes: list[Node], bundles: Mapping[tuple[Node, Node], list[Link]]
         panel.connect([sender], label, {receiver: ""}, "information")
         ends = (_called(end) for end in (sender, receiver))
         rows.append(Line("From {} to {}".format(*ends), "name", heading=f"{number}"))
-        rows += [Line(f"{_what(link)} ({_how(link)})", heading="") for link in bundle]
+        rows += [Line(f"{information_of(link)} ({_how(link)})", heading="") for link in bundle]
     panel.below += tables(rows)
     return panel
 
@@ -68,11 +68,12 @@ def _told(bundle: list[Link]) -> list[Line]:
     """Links with the same design, rule and moments stand together."""
     groups: dict[str, list[Line]] = {}
     for link in bundle:
-        groups.setdefault(_how(link), []).append(Line(_what(link), "name"))
+        groups.setdefault(_how(link), []).append(Line(information_of(link), "name"))
     return [line for how, names in groups.items() for line in (*names, Line(how))]
 
 
-def _what(link: Link) -> str:
+def information_of(link: Link) -> str:
+    """What a link passes on. A name that is the same at both ends is given once."""
     sent, _, received = link.information.partition(" → ")
     return sent if sent == received else link.information
 
@@ -98,7 +99,7 @@ class _Boxes:
         self.known = {
             modules.title(module): module
             for place in modules.kinds
-            for module in (Module(place, method) for method in ("SD", "ABM", "DES", "executive"))
+            for module in (Module(place, method) for method in METHODS)
         }
         for name in titles:
             if name not in self.known:
@@ -129,7 +130,7 @@ class _Boxes:
         name, method, what = dotted or kind.name, "", "closed"
         if isinstance(key, Module):
             name, method = self.titles.get(self.modules.title(key), name), key.method
-            what = _METHODS[method]
+            what = METHODS[key.method]
         members = self.modules.root.kind.population_of(place)
         symbol, what = ("agent", "agent") if method == "ABM" and not members else (method, what)
         lines = [Line(name, "name"), Line(what)]
@@ -140,6 +141,4 @@ class _Boxes:
             lines.append(Line(f"one {kind.name}{each}"))
         is_main = not isinstance(key, Module) or key == self.modules.main(place)
         lines += notes(kind.doc and kind.doc.partition("\n\n")[0]) if is_main else []
-        node = Node("module", lines, symbol=symbol, tag=Tag("module", (dotted,), method))
-        self.panel.nodes.append(node)
-        return node
+        return self.panel.add("module", *lines, symbol=symbol, tag=Tag("module", (dotted,), method))

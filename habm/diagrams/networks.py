@@ -5,7 +5,8 @@ from attrs import evolve
 from habm.diagrams.blocks import block_name, blocks_panel
 from habm.diagrams.entities import executive_figure, heading, ports, signals
 from habm.diagrams.graph import ArrowRole, Figure, Line, Node, Panel, notes
-from habm.diagrams.subjects import Subject, Titles, body_terms, paths_read, say
+from habm.diagrams.labels import say
+from habm.diagrams.subjects import Subject, Titles, paths_read
 from habm.formalism import specification as spec
 from habm.formalism import terms
 
@@ -164,6 +165,7 @@ class _Structure:
                 self.panel.point(self.executive, node, "signal")
             else:  # it stands in the executive, and on the border
                 self.panel.nodes.remove(node)
-        for name in dict.fromkeys(path[0] for path in paths_read(*body_terms(kind))):
+        read = paths_read(kind.variables, kind.flows, kind.modes, kind.edges)
+        for name in dict.fromkeys(path[0] for path in read):
             if name in self.nodes and name not in outputs:
                 self.panel.point(self.nodes[name], self.executive, "influence")

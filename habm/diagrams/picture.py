@@ -3,13 +3,13 @@
 A point is a complex number, in points: to the right of the top left corner, plus 1j times below it.
 """
 
-import itertools
 from collections.abc import Iterable, Sequence
 
 from attrs import Factory, define, evolve, frozen
 
 from habm.diagrams.graph import Panel
-from habm.diagrams.styles import FONT, Attributes
+from habm.diagrams.styles import FONT, Attributes, head_length
+from habm.diagrams.symbols import polyline
 
 POINTS_PER_INCH = 72
 
@@ -58,17 +58,13 @@ class Picture:
         self.marks.append(Mark(object(), corner + size / 2, size, attributes | {"label": ""}))
 
     def line(self, points: Sequence[complex], attributes: Attributes) -> None:
-        curve = [points[0]]
-        for start, end in itertools.pairwise(points):
-            curve += [(2 * start + end) / 3, (start + 2 * end) / 3, end]
-        self.strokes.append(Stroke(curve, attributes))
+        self.strokes.append(Stroke(polyline(*points), attributes))
 
     def arrow(self, start: complex, tip: complex, attributes: Attributes) -> None:
         if attributes.get("arrowhead") == "none":
             return self.line([start, tip], attributes)
-        head = 10 * float(attributes.get("arrowsize", 1)) + float(attributes["penwidth"])
-        self.line([start, tip - head * (tip - start) / abs(tip - start)], attributes)
-        self.strokes[-1] = evolve(self.strokes[-1], tip=tip)
+        neck = tip - head_length(attributes) * (tip - start) / abs(tip - start)
+        self.strokes.append(Stroke(polyline(start, neck), attributes, tip))
 
 
 def column(pictures: Iterable[Picture], gap: float, centred: bool = False) -> Picture:

@@ -11,9 +11,10 @@ from attrs import evolve
 from habm.diagrams import styles
 from habm.diagrams.arcs import Box, Points, Sheet, outline
 from habm.diagrams.graph import Arrow, ArrowRole, Node, Panel, shadow_of
-from habm.diagrams.layout import measured, stand
+from habm.diagrams.layout import measured, paint_node
 from habm.diagrams.picture import Picture, Stroke
 from habm.diagrams.piping import COLUMNS, MOST_ACROSS, Cell, Pipe, Plan, planned
+from habm.diagrams.symbols import polyline
 from habm.diagrams.untangling import Numbers, cross, grazing
 
 _VALVE = 9.0  # half its height
@@ -60,7 +61,7 @@ def lay_out_sketch(panel: Panel, room: float) -> Picture | None:
             name = outline(node, centre + sides[node] * (_VALVE + 1 + extent / 2), sizes[node])
             valve = Box(centre, 2 * _VALVE * (1 + 1j))
             boxes[node] = evolve(valve, parts=[valve, *(name.parts or [name])])
-        stand(sheet.picture, node, name.centre, name.size)
+        paint_node(sheet.picture, node, name.centre, name.size)
         sheet.cover(boxes[node], inset=3 + 3j)
     for pipe, route in plan.routes.items():
         points = [point(cell) for cell in route]
@@ -219,17 +220,14 @@ def paint_pipe(picture: Picture, points: Sequence[complex], role: ArrowRole) -> 
     """With round corners, which show which way it turns where two pipes join."""
     ahead = (points[-1] - points[-2]) / abs(points[-1] - points[-2])
     neck = points[-1] - 10 * ahead
-    way = Picture()
     start, curve = points[0], [points[0]]
     for before, corner, after in zip(points, points[1:-1], points[2:], strict=False):
         into, onward = ((b - a) / abs(b - a) for a, b in ((before, corner), (corner, after)))
         if abs(into - onward) > 0.1:
-            way.line([start, corner - _CORNER * into], {})
+            curve += polyline(start, corner - _CORNER * into)[1:]
             start = corner + _CORNER * onward
-            handles = [corner - 0.45 * _CORNER * into, corner + 0.45 * _CORNER * onward, start]
-            curve += [*way.strokes[-1].curve[1:], *handles]
-    way.line([start, neck], {})
-    curve += way.strokes[-1].curve[1:]
+            curve += [corner - 0.45 * _CORNER * into, corner + 0.45 * _CORNER * onward, start]
+    curve += polyline(start, neck)[1:]
     look = styles.ARROWS[role]
     picture.strokes.append(Stroke(curve, look, points[-1]))
     if role == "conduit":

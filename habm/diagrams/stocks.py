@@ -23,7 +23,8 @@ from habm.diagrams.graph import (
     notes,
     tables,
 )
-from habm.diagrams.subjects import Subject, definition, mode_rates, paths_read, say, variable_row
+from habm.diagrams.labels import definition, mode_rates, say, variable_row
+from habm.diagrams.subjects import Subject, paths_read
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.terms import Term
@@ -190,9 +191,10 @@ class _Items:
             lines = name_lines(self._title(item.name), "name" if item.role == "stock" else "plain")
             symbol = block.kind if (block := subject.redrawn.get(item.name)) else ""
             symbol *= item.role != "tap"
-            is_untaken = item.name in subject.untaken
-            nodes[item] = Node(item.role, lines, None, is_untaken, symbol, subject.tag(item.name))
-        panel.nodes += nodes.values()
+            is_untaken, tag = item.name in subject.untaken, subject.tag(item.name)
+            nodes[item] = panel.add(
+                item.role, *lines, is_untaken=is_untaken, symbol=symbol, tag=tag
+            )
         named = {item.name: node for item, node in nodes.items()}
 
         def node_for(name: str | None) -> Node:

@@ -124,6 +124,11 @@ def link(sign: str) -> Attributes:
     return ARROWS["cause"] | {"color": colour} | ({"style": "dashed"} if sign == "±" else {})
 
 
+def head_length(arrow: Attributes) -> float:
+    """In points, as Graphviz paints an arrowhead."""
+    return 10 * float(arrow.get("arrowsize", 1)) + float(arrow["penwidth"])
+
+
 def arrow_label(text: str) -> str:
     return _table([_cell(_padded(" " + text, 24), "plain", "center")])
 

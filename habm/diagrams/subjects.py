@@ -1,11 +1,10 @@
 """What `describe` and `draw` are asked to show, and the facts about it that both need."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TypeAlias
 
-import sympy
 from attrs import evolve, frozen
 
 from habm.diagrams import dynamics
@@ -13,13 +12,9 @@ from habm.diagrams.graph import Line, Tag, notes
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.entity import Model, specify
-from habm.formalism.errors import suggestion
 from habm.formalism.terms import Path, Term
-from habm.formalism.topology import Topology, Within
-from habm.phrasing.notation import BRIEF
-from habm.phrasing.phrases import Phrases
 
-say = Phrases(BRIEF)
+DISCRETE: tuple[spec.VariableKind, ...] = ("var", "ref", "queue", "observations")
 
 Showable: TypeAlias = Model | spec.Executive
 Titles: TypeAlias = Mapping[spec.Specification, str]  # kinds that share a name are numbered
@@ -121,81 +116,6 @@ def subjects(model: Showable) -> list[Subject]:
     return found
 
 
-def unfolding(shown: list[Subject], unfold: bool | Collection[str], part: Path) -> list[Subject]:
-    """Those to draw when these blocks, or all, are unfolded. Each is given by its dotted name."""
-    root = shown[0].kind
-    kinds = [((), root), *((path, component.kind) for path, component in root.descendants())]
-    known = {
-        ".".join((*path, name)): (kind, name)
-        for path, kind in kinds
-        for name in kind.blocks
-        if not kind.block_of(name)
-    }
-    names = (known if unfold else ()) if isinstance(unfold, bool) else unfold
-    chosen: dict[spec.Specification, set[str]] = {}
-    for name in [names] if isinstance(names, str) else names:
-        if name not in known:
-            advice = suggestion(str(name), known)
-            raise ValueError(f"{root.name} has no block {name!r} to unfold. {advice}")
-        chosen.setdefault(known[name][0], set()).add(known[name][1])
-    shown = [evolve(s, unfolded=frozenset(chosen.get(s.kind, ()))) for s in shown]
-    by_kind = {subject.kind: subject for subject in shown}
-    drawn = {root, root.owner((*part, "")) or root}
-    pending = [subject for subject in shown if subject.kind in drawn]
-    for subject in pending:  # grows as it is read
-        for kind in (component.kind for component in subject.shown.components.values()):
-            if kind in by_kind and kind not in drawn:
-                drawn.add(kind)
-                pending.append(by_kind[kind])
-    return [subject for subject in shown if subject.kind in drawn]
-
-
-def placed(shown: list[Subject], scope: "Scope") -> list[Subject]:
-    """Those that are open in a scope, each with the components that it stands for there."""
-    root = shown[0].kind
-    places: dict[spec.Specification, list[Path]] = {}
-    for place, kind in [((), root), *((path, c.kind) for path, c in root.descendants())]:
-        if scope.opens(place):
-            places.setdefault(kind, []).append(place)
-    found = [evolve(s, places=tuple(places[s.kind])) for s in shown if s.kind in places]
-    return sorted(found, key=lambda subject: scope.part not in subject.places)
-
-
-@frozen
-class Scope:
-    """The part of a model that is drawn, and how many levels of components are opened in it."""
-
-    part: Path = ()
-    depth: int | None = None
-
-    def holds(self, path: Path) -> bool:
-        return path[: len(self.part)] == self.part
-
-    def opens(self, place: Path) -> bool:
-        is_near = self.depth is None or len(place) <= len(self.part) + self.depth
-        return self.holds(place) and is_near
-
-    def folded(self, place: Path) -> Path:
-        """The closed component that a place lies in, or else the place itself."""
-        return place if self.depth is None else place[: len(self.part) + self.depth + 1]
-
-
-def marked(shown: list[Subject], untaken: Iterable[str]) -> list[Subject]:
-    """A kind is shown once, so it bears the marks of all its components."""
-    root = shown[0].kind
-    marks: dict[spec.Specification | None, set[str]] = {}
-    for name in [untaken] if isinstance(untaken, str) else untaken:
-        path = root.path_of(str(name))
-        if not isinstance(root.find(path), spec.Mode | spec.Edge):
-            kinds = [((), root), *((p, component.kind) for p, component in root.descendants())]
-            known = [".".join((*p, n)) for p, kind in kinds for n in (*kind.modes, *kind.edges)]
-            raise ValueError(
-                f"{root.name} has no mode or edge {name!r} to mark. {suggestion(str(name), known)}"
-            )
-        marks.setdefault(root.owner(path), set()).add(path[-1])
-    return [evolve(subject, untaken=frozenset(marks.get(subject.kind, ()))) for subject in shown]
-
-
 def _first_mode(kind: spec.Specification) -> Term:
     return terms.Text(next(iter(kind.modes)))
 
@@ -216,62 +136,6 @@ def _configured(root: spec.Component) -> Subject:
     return Subject(evolve(root.kind, elements=elements), root.name, initial_mode)
 
 
-def definition(variable: spec.Variable) -> str:
-    """What follows the name of a computed value. After "=", a comparison would be hard to read."""
-    is_condition = isinstance(variable.value, sympy.Rel | sympy.Not | terms.AllOf | terms.AnyOf)
-    value = say.with_unit(say.formula(variable.value), variable.unit)
-    return f"true if {value}" if is_condition else f"= {value}"
-
-
-def variable_row(variable: spec.Variable) -> Line:
-    return Line(say.variable(variable), remark=" ".join((variable.doc or "").split()))
-
-
-def running_modes(kind: spec.Specification) -> list[str]:
-    return [name for name, mode in kind.modes.items() if not mode.final]
-
-
-def has_modes(kind: spec.Specification) -> bool:
-    return any(mode.declared for mode in kind.modes.values())
-
-
-def mode_rates(kind: spec.Specification) -> dict[tuple[str, str], tuple[Term, list[str]]]:
-    """For each stock and formula: the rate, and the modes that give it."""
-    rates: dict[tuple[str, str], tuple[Term, list[str]]] = {}
-    for mode in kind.modes.values():
-        for stock, rate in mode.rates.items():
-            rates.setdefault((stock, say.formula(rate)), (rate, []))[1].append(mode.name)
-    return rates
-
-
-def is_signal_of_block(event: spec.Event) -> bool:
-    """Whether a block offers it by name, as ``body.arrived``, and keeps its condition to itself."""
-    return "." in (event.name or "") and any(
-        spec.is_private(p[0]) for p in paths_read(*event.arguments)
-    )
-
-
-def edge_labels(edge: spec.Edge, kind: spec.Specification) -> dict[str, list[str]]:
-    """What it asks of a block, by resetting private parts, takes one line for that block."""
-    own: dict[str, Term] = {}
-    asked: dict[str, list[str]] = {}
-    for name, value in edge.reset.items():
-        block, _, part = name.rpartition("._")
-        if not block or kind.block_of(edge.name):
-            own[name] = value
-        elif not any(spec.is_private(path[0]) for path in paths_read(value)):
-            is_word = isinstance(value, terms.Text)
-            asked.setdefault(block, []).append(
-                value.value if is_word else say.equation((part,), value)
-            )
-    labels = say.labels(evolve(edge, reset=own), kind)
-    labels["Reset"] += [f"{block}: {say.commas(parts)}" for block, parts in asked.items()]
-    for place, event in enumerate(edge.events):
-        if is_signal_of_block(event):
-            labels["Trans"][place] = f"or {event.name}" if place else str(event.name)
-    return labels
-
-
 def guard_function(kind: spec.Specification) -> dict[spec.Event, list[spec.Edge]]:
     """Each event that a condition causes, with the edges that wait for it."""
     waiting: dict[spec.Event, list[spec.Edge]] = {}
@@ -282,52 +146,7 @@ def guard_function(kind: spec.Specification) -> dict[spec.Event, list[spec.Edge]
     return waiting
 
 
-def paths_read(*parts: Term) -> list[Path]:
-    """The names in the terms, each once, in the order written."""
-    names = (leaf for part in parts for leaf in terms.walk(part) if isinstance(leaf, terms.Name))
-    return list(dict.fromkeys(name.value for name in names))
-
-
-def body_terms(kind: spec.Specification) -> Iterator[Term]:
-    """Each term of an entity's own variables, flows, modes and edges."""
-    for group in kind.variables, kind.flows, kind.modes, kind.edges:
-        for element in group.values():
-            yield from element_terms(element)
-
-
-def edge_terms(kind: spec.Specification) -> Iterator[Term]:
-    return (term for edge in kind.edges.values() for term in element_terms(edge))
-
-
-def element_terms(element: spec.Element) -> list[Term]:
-    parts: list[Term | None] = []
-    match element:
-        case spec.Variable():
-            parts = [element.value]
-        case spec.Flow():
-            parts = [element.rate]
-        case spec.Mode():
-            parts = [element.invariant, *element.rates.values()]
-        case spec.Edge():
-            parts = [element.only_if, *element.targets.values(), *element.reset.values()]
-            parts += [argument for event in element.events for argument in event.arguments]
-            for send in element.out:
-                parts += [*send.fields.values(), send.to]
-            for step in element.do:
-                parts += [*step.refs, *step.values.values(), step.amount, step.where, step.key]
-                parts += _graph_terms(step.graph)
-        case spec.Component():
-            parts = [element.size, *element.values.values()]
-        case spec.Links():
-            parts = [*_graph_terms(element.graph)]
-        case spec.EventMap():
-            parts = [*element.fields.values(), element.where, element.delay]
-        case spec.SignalMap():
-            parts = [element.source, *(a for event in element.sampled for a in event.arguments)]
-    return [part for part in parts if part is not None]
-
-
-def _graph_terms(graph: object) -> list[Term]:
-    if isinstance(graph, Within):
-        return [graph.x, graph.y, graph.radius, *(graph.size or ())]
-    return [*graph.arguments.values()] if isinstance(graph, Topology) else []
+def paths_read(*readers: object) -> list[Path]:
+    """The names in some terms, elements or dicts of them: each once, in the order written."""
+    parts = (part for term in spec.terms_of(readers) for part in terms.walk(term))
+    return list(dict.fromkeys(part.value for part in parts if isinstance(part, terms.Name)))

@@ -10,9 +10,10 @@ from habm.diagrams.entities import entity_figure
 from habm.diagrams.graph import Figure
 from habm.diagrams.modules import module_figures
 from habm.diagrams.networks import lone_executive_figure, network_figure
+from habm.diagrams.scoping import Scope, marked, placed, unfolding
 from habm.diagrams.statecharts import statechart_figure
 from habm.diagrams.stocks import stock_flow_figure
-from habm.diagrams.subjects import Scope, Showable, Subject, marked, placed, subjects, unfolding
+from habm.diagrams.subjects import Showable, Subject, subjects
 from habm.feedback import loops
 from habm.formalism import specification as spec
 from habm.formalism.entity import Model
@@ -26,6 +27,7 @@ class Request:
     def __init__(
         self,
         model: Showable,
+        *,
         depth: int | None = None,
         part: str = "",
         untaken: Iterable[str] = (),

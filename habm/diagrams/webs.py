@@ -1,24 +1,22 @@
 """Lays out a causal loop diagram: each link with its sign, and each loop with a badge."""
 
 import cmath
-import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Sequence
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from habm.diagrams import styles
 from habm.diagrams.arcs import Arc, Box, Points, Sheet, outline
 from habm.diagrams.graph import Arrow, Line, Node, Panel
-from habm.diagrams.layout import measured, stand
-from habm.diagrams.picture import Picture, Stroke, rows
+from habm.diagrams.layout import measured, paint_node
+from habm.diagrams.picture import POINTS_PER_INCH, Picture, Stroke, rows
 from habm.diagrams.rendering import run_graphviz
 from habm.diagrams.symbols import circle
 from habm.diagrams.untangling import ROOM, STEP, Tangle
+from habm.feedback.cycles import links_of
 
 _TRIES, _FINALISTS = 6, 2  # first layouts, and those of them that are improved
 _MOST_PLACES, _PLAINLY_ITS_OWN = 150, 0.6  # tried for a badge; of what surrounds it
@@ -26,15 +24,10 @@ _SIGN, _BADGE = 9 + 9j, 11.0
 
 
 def lay_out_web(panel: Panel, width: float) -> Picture:
-    graph: nx.Graph[Node] = nx.Graph()
-    graph.add_nodes_from(panel.nodes)
-    graph.add_edges_from((arrow.tail, arrow.head) for arrow in panel.arrows)
     sizes, pieces = measured(panel.nodes), []
-    for members in nx.connected_components(graph):
-        nodes = [node for node in panel.nodes if node in members]
-        arrows = [arrow for arrow in panel.arrows if arrow.tail in members]
+    for nodes, arrows in panel.pieces():
         boxes = _boxes(nodes, arrows, np.array([sizes[node] for node in nodes]), width - 30)
-        rounds = {badge: ring for badge, ring in panel.rounds.items() if ring[0] in members}
+        rounds = {badge: ring for badge, ring in panel.rounds.items() if ring[0] in boxes}
         pieces.append(_painted(boxes, arrows, rounds))
     return rows(pieces, width, 30 + 20j, centred=True)
 
@@ -62,7 +55,8 @@ def _stretched(count: int, links: dict[tuple[int, int], int], seed: int) -> Poin
     body = "; ".join([*map(str, range(count)), *lines])
     dot = f"graph {{ start={seed + 1}; splines=false; node [shape=point]; {body} }}"
     found = json.loads(run_graphviz(dot, "neato", "json0"))["objects"]
-    places: Points = np.array([complex(*map(float, each["pos"].split(","))) for each in found]) / 72
+    places: Points = np.array([complex(*map(float, each["pos"].split(","))) for each in found])
+    places /= POINTS_PER_INCH
     places -= places.mean()
     places *= cmath.rect(1, -cmath.phase((places**2).sum()) / 2)
     return -places if places[0].real > 0 else places  # what was declared first comes first
@@ -104,7 +98,7 @@ def _painted(
     far = np.array([box.centre + box.size / 2 for box in boxes.values()])
     sheet = Sheet(complex(far.real.max(), far.imag.max()))
     for node, box in boxes.items():
-        stand(sheet.picture, node, box.centre, box.size)
+        paint_node(sheet.picture, node, box.centre, box.size)
         sheet.cover(box, inset=4 + 4j)
     bends = _bends(boxes, arrows, rounds)
     wishes = [(boxes[a.tail], boxes[a.head], bends[a.tail, a.head]) for a in arrows]
@@ -122,15 +116,11 @@ def _painted(
     }
     taken: list[Points] = []
     for badge, ring in rounds.items():
-        way = np.concatenate([ways[link] for link in _round(ring)])
-        others = np.concatenate([way[:0], *(ways[k] for k in ways if k not in _round(ring))])
+        way = np.concatenate([ways[link] for link in links_of(ring)])
+        others = np.concatenate([way[:0], *(ways[k] for k in ways if k not in links_of(ring))])
         if _add_badge(sheet, badge, way, others, taken):
             taken.append(way)
     return sheet.finished()
-
-
-def _round(ring: Sequence[Node]) -> list[tuple[Node, Node]]:
-    return list(itertools.pairwise([*ring, ring[0]]))
 
 
 def _bends(
@@ -140,7 +130,7 @@ def _bends(
     bends = {(arrow.tail, arrow.head): 0.2 for arrow in arrows}
     for ring in sorted(rounds.values(), key=len, reverse=True):
         turn = _area(np.array([boxes[node].centre for node in ring]))
-        bends |= dict.fromkeys(_round(ring), math.copysign(0.32 if len(ring) < 5 else 0.2, turn))
+        bends |= dict.fromkeys(links_of(ring), math.copysign(0.32 if len(ring) < 5 else 0.2, turn))
     for tail, head in (link for link in bends if link[::-1] in bends):
         is_short = abs(boxes[head].centre - boxes[tail].centre) < 1.2 * STEP.real
         bends[tail, head] = 0.65 if is_short else 0.45  # with room for a badge between the two
@@ -233,7 +223,7 @@ def paint_badge(picture: Picture, badge: Node, centre: complex, is_clockwise: bo
     ink = {"color": styles.INK, "penwidth": "0.8", "arrowsize": "0.45"}
     curve = [placed(point) for point in circle(quarters=3)]
     picture.strokes.append(Stroke(curve, ink, placed(cmath.rect(1, -1.05))))
-    stand(picture, badge, centre, 15 + 11j)
+    paint_node(picture, badge, centre, 15 + 11j)
 
 
 def sample_badge(label: str) -> Picture:

@@ -15,7 +15,16 @@ import sympy
 from sympy.core.relational import Relational
 
 from habm.feedback.equations import Equations, State
-from habm.feedback.intervals import EVERYTHING, ONE, RISING, TRUTH, ZERO, Interval, point, spanning
+from habm.feedback.intervals import (
+    EVERYTHING,
+    NON_NEGATIVE,
+    ONE,
+    TRUTH,
+    ZERO,
+    Interval,
+    point,
+    spanning,
+)
 from habm.feedback.quantities import Between, Elsewhere, Fixed, Given, Rising, Same
 from habm.formalism import terms
 from habm.formalism.terms import Name, Path, Term
@@ -23,8 +32,8 @@ from habm.formalism.terms import Name, Path, Term
 _PATIENCE = 12  # rounds of widening, after which whatever still grows is unbounded
 _SEEN_THROUGH = 6  # definitions within each other, in which an assumption is followed up
 _EXCESSES = {  # of the left side over the right, by how a comparison begins and whether it holds
-    (">", True): RISING, ("<", False): RISING, ("<", True): -RISING, (">", False): -RISING,
-    ("=", True): ZERO, ("!", False): ZERO,
+    (">", True): NON_NEGATIVE, ("<", False): NON_NEGATIVE, ("<", True): -NON_NEGATIVE,
+    (">", False): -NON_NEGATIVE, ("=", True): ZERO, ("!", False): ZERO,
 }  # fmt: skip
 
 
@@ -223,7 +232,7 @@ def _applied(term: Term, parts: list[Interval]) -> Interval:
             angle = math.asin if isinstance(term, sympy.asin) else math.acos
             return (Interval(-1, 1) & parts[0]).through(angle)
         case sympy.Abs():
-            return parts[0].size()
+            return abs(parts[0])
         case sympy.floor() | sympy.ceiling():
             rounded = math.floor if isinstance(term, sympy.floor) else math.ceil
             return parts[0].through(rounded)

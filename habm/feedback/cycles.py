@@ -5,7 +5,7 @@ import itertools
 import numbers
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypeVar, overload
 
 import networkx as nx
 from attrs import field, frozen
@@ -22,6 +22,7 @@ from habm.simulation.run import Run
 
 Polarity = Literal["reinforcing", "balancing", "varying"]
 Cycle = tuple[int, ...]
+T = TypeVar("T")
 
 USUAL_LIMIT, HIGHEST_LIMIT = 100, 100_000
 _SHORT = 12  # links; to search for longer loops by their length takes too long
@@ -121,13 +122,18 @@ def _loops(root: spec.Component, limit: int, run: Run | None) -> Loops:
     found, counts = [], Counter[Polarity]()
     for cycle in cycles:
         ring = [paths[number] for number in cycle]
-        signs = tuple(graph[a][b][0] for a, b in itertools.pairwise([*ring, ring[0]]))
+        signs = tuple(graph[a][b][0] for a, b in links_of(ring))
         polarity = _POLARITIES[functools.reduce(product, signs)]
         counts[polarity] += 1
         label = f"{polarity[0].upper()}{counts[polarity]}"
         found.append(Loop(label, polarity, tuple(map(".".join, ring)), signs))
     opaque = tuple(map(".".join, equations.opaque))
     return Loops(root.name, tuple(found), limit, is_cut, opaque, graph)
+
+
+def links_of(ring: Sequence[T]) -> list[tuple[T, T]]:
+    """From each to the next, and from the last to the first."""
+    return list(itertools.pairwise([*ring, ring[0]]))
 
 
 def _ranges_in(run: Run, equations: Equations) -> dict[Path, Interval]:
@@ -164,7 +170,7 @@ def _through(graph: "nx.DiGraph[int]", links: list[tuple[int, int]]) -> Iterator
             waiting.append((tail, head))
         else:
             yield (cycle := _turned(nx.bidirectional_shortest_path(graph, head, tail)))
-            covered.update(itertools.pairwise([*cycle, cycle[0]]))
+            covered.update(links_of(cycle))
     yield from (_turned(nx.bidirectional_shortest_path(graph, b, a)) for a, b in waiting)
 
 

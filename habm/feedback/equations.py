@@ -11,7 +11,7 @@ import sympy
 from attrs import define
 
 from habm.feedback.algebra import cancelled
-from habm.feedback.intervals import EVERYTHING, RISING, TRUTH, Interval
+from habm.feedback.intervals import EVERYTHING, NON_NEGATIVE, TRUTH, Interval
 from habm.feedback.quantities import (
     KEYS,
     NOTHING,
@@ -26,7 +26,7 @@ from habm.feedback.quantities import (
     rising,
     times,
     unknown,
-)  # fmt: skip
+)
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.conversions import Conversions
@@ -72,8 +72,10 @@ class Equations(Quantities):
             for variable in kind.variables.values():
                 self._add_variable(place, variable)
             self.limits |= {(*place, mode): TRUTH for mode in kind.modes}
-            self.limits |= {(*place, name): RISING for name in (*kind.edges, *kind.ports)}
-            self.limits |= {(*place, name): RISING for name in (*kind.components, *kind.links)}
+            self.limits |= {(*place, name): NON_NEGATIVE for name in (*kind.edges, *kind.ports)}
+            self.limits |= {
+                (*place, name): NON_NEGATIVE for name in (*kind.components, *kind.links)
+            }
         for path, values in self._sources.items():
             self._define(path, build(Elsewhere, *values))
 
@@ -92,9 +94,9 @@ class Equations(Quantities):
     def _add_variable(self, place: Path, variable: spec.Variable) -> None:
         path, kind = (*place, variable.name), self.kinds[place]
         limits = Interval(*variable.range) if variable.range else EVERYTHING
-        self.limits[path] = limits & RISING if variable.non_negative else limits
+        self.limits[path] = limits & NON_NEGATIVE if variable.non_negative else limits
         if variable.kind in ("ref", "queue", "observations"):
-            self.limits[path] = TRUTH if variable.kind == "ref" else RISING
+            self.limits[path] = TRUTH if variable.kind == "ref" else NON_NEGATIVE
             return
         first = [self._given(path, variable.value), *self._created[path]]
         match variable.kind:
@@ -219,7 +221,9 @@ class Equations(Quantities):
             if isinstance(part, terms.Plus | terms.Ahead | terms.Due | terms.Observe):
                 key = self.of(place, part.args[-1])
                 is_due = isinstance(part, terms.Due)
-                self._sources[*path, KEYS].append(plus(key, Between(RISING)) if is_due else key)
+                self._sources[*path, KEYS].append(
+                    plus(key, Between(NON_NEGATIVE)) if is_due else key
+                )
 
     def _add_change_of_mode(self, place: Path, edge: spec.Edge) -> None:
         taken = Name((*place, edge.name))

@@ -60,7 +60,7 @@ class Interval:
 
         return spanning(map(at, self.ends))
 
-    def size(self) -> Interval:
+    def __abs__(self) -> Interval:
         sizes = spanning(map(abs, self.ends))
         return sizes | ZERO if self.has_both_signs else sizes
 
@@ -85,7 +85,7 @@ class Interval:
         if n % 2 == 1:
             return self.through(lambda x: x**n)
         # A negative number has no fractional power, so a run that goes on has none there.
-        return (self.size() if n % 2 == 0 else RISING & self).through(lambda x: x**n)
+        return (abs(self) if n % 2 == 0 else NON_NEGATIVE & self).through(lambda x: x**n)
 
 
 def point(value: float) -> Interval:
@@ -106,4 +106,4 @@ def range_of(values: ArrayLike) -> Interval | None:
 
 
 ZERO, ONE, TRUTH = point(0), point(1), Interval(0, 1)
-RISING, EVERYTHING = Interval(0, math.inf), Interval(-math.inf, math.inf)
+NON_NEGATIVE, EVERYTHING = Interval(0, math.inf), Interval(-math.inf, math.inf)

@@ -8,9 +8,10 @@ from collections.abc import Mapping
 
 import sympy
 
-from habm.feedback.intervals import EVERYTHING, RISING, TRUTH, Interval, range_of
+from habm.feedback.intervals import EVERYTHING, NON_NEGATIVE, TRUTH, Interval, range_of
 from habm.formalism import specification as spec
 from habm.formalism import terms
+from habm.formalism.altering import kinds_in
 from habm.formalism.terms import Name, Path, Term, build
 
 KEYS = " keys"  # ends the path of the keys in a queue, or of the numbers in observations
@@ -45,7 +46,7 @@ class Same(sympy.Function):  # type: ignore[misc]
     """Two forms of one value."""
 
 
-def rising(*arguments: Term, within: Interval = RISING) -> Term:
+def rising(*arguments: Term, within: Interval = NON_NEGATIVE) -> Term:
     return build(Rising, Between(within), *arguments)
 
 
@@ -67,11 +68,12 @@ def plus(*parts: Term) -> Term:
 
 # How the mean of each distribution moves with each parameter, and the values that it can give.
 _DISTRIBUTIONS = {
-    "chance": ("+", TRUTH), "beta": ("+-", TRUTH), "exponential": ("+", RISING),
-    "lognormal": ("++", RISING), "gamma": ("++", RISING), "weibull": ("?", RISING),
-    "pareto": ("-", RISING), "rayleigh": ("+", RISING), "chisquare": ("+", RISING),
-    "poisson": ("+", RISING), "binomial": ("++", RISING), "geometric": ("-", RISING),
-    "negative_binomial": ("+-", RISING), "normal": ("+0", EVERYTHING),
+    "chance": ("+", TRUTH), "beta": ("+-", TRUTH), "exponential": ("+", NON_NEGATIVE),
+    "lognormal": ("++", NON_NEGATIVE), "gamma": ("++", NON_NEGATIVE),
+    "weibull": ("?", NON_NEGATIVE), "pareto": ("-", NON_NEGATIVE), "rayleigh": ("+", NON_NEGATIVE),
+    "chisquare": ("+", NON_NEGATIVE), "poisson": ("+", NON_NEGATIVE),
+    "binomial": ("++", NON_NEGATIVE), "geometric": ("-", NON_NEGATIVE),
+    "negative_binomial": ("+-", NON_NEGATIVE), "normal": ("+0", EVERYTHING),
     "laplace": ("+0", EVERYTHING), "logistic": ("+0", EVERYTHING), "gumbel": ("++", EVERYTHING),
     "standard_t": ("0", EVERYTHING),
 }  # fmt: skip
@@ -81,10 +83,8 @@ _BY_THEIR_ENDS = ("uniform", "integers", "triangular")
 class Quantities:
     def __init__(self, root: spec.Specification, start: float) -> None:
         self.root = root
-        self._times = RISING if start >= 0 else EVERYTHING  # in any entity's unit of time
-        self.kinds: Mapping[Path, spec.Specification] = {(): root} | {
-            path: component.kind for path, component in root.descendants()
-        }
+        self._times = NON_NEGATIVE if start >= 0 else EVERYTHING  # in any entity's unit of time
+        self.kinds: Mapping[Path, spec.Specification] = kinds_in(root)
 
     def of(self, place: Path, term: Term) -> Term:
         """The quantity that a term of the entity at this place stands for."""
@@ -103,7 +103,7 @@ class Quantities:
             case terms.Builtin() if term == terms.NOW:
                 return Between(self._times)
             case terms.Builtin():
-                return NOTHING if term == terms.NOBODY else Between(RISING)
+                return NOTHING if term == terms.NOBODY else Between(NON_NEGATIVE)
             case terms.PerMember():
                 return Between(range_of(term.value) or EVERYTHING)
             case terms.Created() | terms.Numbered() | terms.First():
@@ -115,7 +115,7 @@ class Quantities:
             case terms.Rest():
                 return plus(self.of(place, parts[0]), sympy.S.NegativeOne)
             case terms.Without():
-                return plus(self.of(place, parts[0]), Between(-RISING))
+                return plus(self.of(place, parts[0]), Between(-NON_NEGATIVE))
             case terms.Plus() | terms.Ahead() | terms.Due() | terms.Observe():
                 return plus(self.of(place, parts[0]), Between(TRUTH))
             case terms.Holds():  # a block asks where one item is, and not how many there are
@@ -136,7 +136,7 @@ class Quantities:
             case terms.GraphMeasure():
                 return unknown(Name((*place, *parts[0].value)))
             case terms.Weight():
-                return Between(RISING)  # a run refuses a negative one
+                return Between(NON_NEGATIVE)  # a run refuses a negative one
             case terms.Own():
                 return self.of(place, parts[1])
             case terms.Peek():

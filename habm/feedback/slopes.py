@@ -10,7 +10,7 @@ from sympy.core.relational import Relational
 
 from habm.feedback.algebra import ALGEBRAIC, Skeleton, cancelled
 from habm.feedback.bounds import Situation
-from habm.feedback.intervals import EVERYTHING, ONE, RISING, ZERO, Interval, spanning
+from habm.feedback.intervals import EVERYTHING, NON_NEGATIVE, ONE, ZERO, Interval, spanning
 from habm.feedback.quantities import Elsewhere, Fixed, Given, Rising, Same, minus, plus
 from habm.formalism import terms
 from habm.formalism.terms import Name, Path, Term
@@ -49,12 +49,12 @@ class Slopes:
             case Elsewhere():
                 return _either([self._in(at.elsewhere)(part) for part in parts])
             case Rising():
-                return _chained((self(part), RISING) for part in parts)
+                return _chained((self(part), NON_NEGATIVE) for part in parts)
             case terms.Where():
                 smooth = _either([self._in(situation)(arm) for situation, arm in at.arms(term)])
                 switching = self(parts[0])
                 jump = self._jump(*parts) if switching else ZERO
-                return _chained([(smooth, ONE), (switching, jump * RISING)])
+                return _chained([(smooth, ONE), (switching, jump * NON_NEGATIVE)])
             case terms.Minimum() | terms.AllOf() | terms.Maximum() | terms.AnyOf():
                 return self._extreme(term)
             case terms.Lookup():
@@ -83,15 +83,15 @@ class Slopes:
             case sympy.exp():
                 return [self.at(term)]
             case sympy.log():
-                return [(RISING & values[0]).reciprocal()]
+                return [(NON_NEGATIVE & values[0]).reciprocal()]
             case sympy.tanh():
                 return [ONE - self.at(term).power(ONE + ONE)]
             case sympy.Abs():
                 return [ONE if values[0].low >= 0 else -ONE if values[0].high <= 0 else ONE | -ONE]
             case sympy.floor() | sympy.ceiling() | sympy.tan() | sympy.asin() | sympy.atan():
-                return [RISING]
+                return [NON_NEGATIVE]
             case sympy.acos():
-                return [-RISING]
+                return [-NON_NEGATIVE]
             case sympy.sin() | sympy.cos():
                 return [ONE | -ONE]
         return [EVERYTHING] * len(values)
@@ -156,11 +156,11 @@ def _either(gradients: list[Gradient]) -> Gradient:
 def _turning(relation: str, left: Interval, right: Interval) -> Interval:
     """How a comparison moves with its left side."""
     if relation[0] in "<>":
-        return RISING if relation[0] == ">" else -RISING
+        return NON_NEGATIVE if relation[0] == ">" else -NON_NEGATIVE
     excess = left - right
     if excess.has_both_signs:
         return EVERYTHING
-    return RISING if (excess.low >= 0) == (relation == "!=") else -RISING
+    return NON_NEGATIVE if (excess.low >= 0) == (relation == "!=") else -NON_NEGATIVE
 
 
 def _steepness(x: Interval, xs: tuple[float, ...], ys: tuple[float, ...]) -> Interval:

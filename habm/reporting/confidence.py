@@ -29,7 +29,7 @@ from habm.reporting.document import (
     prose,
     table,
     tag,
-)  # fmt: skip
+)
 from habm.reporting.survey import Survey
 from habm.verification import verify
 from habm.verification.budgets import OUT_OF_WORK

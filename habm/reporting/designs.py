@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from habm.diagrams.modules import METHODS
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.linking.modules import Method, Module
 from habm.reporting.survey import Survey
-from habm.reporting.vocabulary import METHODS
 
 SINGLE = "single method"
-_METHODS: tuple[Method, ...] = ("SD", "ABM", "DES")
 _HELD = {"SD": "stocks and flows of its own", "DES": "a process of its own"}
 _LEAD = 3  # how many times more parts a method has than one that only enriches it
 
@@ -23,7 +22,7 @@ class Design(NamedTuple):
 
 def methods_of(survey: Survey) -> list[Method]:
     used = {module.method for module in survey.contents}
-    return [method for method in _METHODS if method in used]
+    return [method for method in METHODS if method in used and method != "executive"]
 
 
 def design_of(survey: Survey) -> Design:

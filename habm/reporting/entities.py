@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import sympy
 
-from habm.diagrams import describe
+from habm.diagrams.description import passages
 from habm.diagrams.subjects import is_connector
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.terms import Path, Term
 from habm.linking.table import STATEMENT
+from habm.phrasing.notation import PLAIN
 from habm.reporting.document import (
     Block,
     Fold,
@@ -28,7 +29,7 @@ from habm.reporting.document import (
     names,
     prose,
     table,
-)  # fmt: skip
+)
 from habm.reporting.gallery import Gallery
 from habm.reporting.modules import is_inner
 from habm.reporting.survey import PHRASES, Kind, Survey
@@ -40,13 +41,11 @@ _ROLES = {
     "param": "parameter", "draw": "random draw", "input": "input", "stock": "stock",
     "var": "state", "ref": "reference", "queue": "queue", "observations": "observations",
 }  # fmt: skip
-_APPENDIX = "Parts of the block "
 
 
 def entities(survey: Survey, gallery: Gallery) -> Section:
-    passages = describe(survey.model).text.split("\n\n")
-    own = [passage for passage in passages if not passage.startswith(_APPENDIX)]
-    definitions = {subject.kind: text for subject, text in zip(survey.subjects, own, strict=True)}
+    defined = list(passages(survey.subjects, PLAIN))
+    definitions = {each.subject.kind: each.text for each in defined if not each.block}
     blocks: list[Block] = []
     if lacking := unsourced(survey):
         blocks.append(
@@ -60,7 +59,7 @@ def entities(survey: Survey, gallery: Gallery) -> Section:
         parts += _tables(survey, kind)
         parts.append(Fold("Formal definition", [Listing(definitions.pop(kind.specification))]))
         blocks.append(Section(kind.title, kind.anchor, parts))
-    inner = [*(p for p in passages if p.startswith(_APPENDIX)), *definitions.values()]
+    inner = [*(each.text for each in defined if each.block), *definitions.values()]
     if inner:
         note = aside("A block is a ready-made part. These are the elements that each stands for.")
         fold = Fold("Formal definition", [Listing("\n\n".join(inner))])

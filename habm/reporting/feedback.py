@@ -17,7 +17,7 @@ from habm.reporting.document import (
     series,
     strong,
     table,
-)  # fmt: skip
+)
 from habm.reporting.gallery import Gallery
 from habm.reporting.survey import Survey
 

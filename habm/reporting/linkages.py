@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from habm.diagrams.modules import information_of
 from habm.formalism.clocks import Clock
 from habm.linking.crossings import NO_DESIGN
 from habm.linking.moments import UNKNOWN
@@ -23,7 +24,7 @@ from habm.reporting.document import (
     prose,
     strong,
     table,
-)  # fmt: skip
+)
 from habm.reporting.survey import Survey
 
 MOST_PAIRS = 40
@@ -44,11 +45,6 @@ def _ends(survey: Survey, row: Link) -> list[str]:
     return [survey.titles.get(end, end) for end in (row.sender, row.receiver)]
 
 
-def _information(row: Link) -> str:
-    sent, _, received = row.information.partition(" → ")
-    return sent if sent == received else row.information
-
-
 def _flows(survey: Survey) -> Iterator[Block]:
     yield aside(
         "Each row is one arrow of the ", link("diagram of the modules", "step-3-1"),
@@ -57,7 +53,7 @@ def _flows(survey: Survey) -> Iterator[Block]:
     rows: list[tuple[Text, ...]] = [
         (
             *_ends(survey, row),
-            lines(_information(row), names(row.elements, 3)),
+            lines(information_of(row), names(row.elements, 3)),
             _interface(row.design),
             row.rule if UNKNOWN in (row.sender, row.receiver) else link(row.rule, "rules"),
         )
@@ -101,7 +97,7 @@ def _interfaces(survey: Survey) -> Iterator[Block]:
     for (one, other), rows in list(pairs.items())[:MOST_PAIRS]:
         alike = defaultdict(list)
         for row in rows:
-            alike[*_ends(survey, row), row.design].append(_information(row))
+            alike[*_ends(survey, row), row.design].append(information_of(row))
         items = [
             lines(_design(design, sender), joined(dict.fromkeys(passed), "; "))
             for (sender, _, design), passed in alike.items()
@@ -121,7 +117,7 @@ def _design(design: str, sender: str) -> Text:
 
 def _updates(survey: Survey) -> Iterator[Block]:
     def cells(row: Link) -> list[str]:
-        return [*_ends(survey, row), _information(row), row.when]
+        return [*_ends(survey, row), information_of(row), row.when]
 
     headings = ["From", "To", "Information", "When"]
     if ordered := [

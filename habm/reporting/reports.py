@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Unpack
 
 from habm import __version__
+from habm.diagrams.modules import METHODS
 from habm.experiments import Results as Experiment
 from habm.files import format_of, replacing
 from habm.formalism.entity import Model
@@ -35,7 +36,7 @@ from habm.reporting.document import (
     prose,
     tag,
     walk,
-)  # fmt: skip
+)
 from habm.reporting.entities import entities
 from habm.reporting.feedback import feedback
 from habm.reporting.gallery import Gallery
@@ -44,7 +45,6 @@ from habm.reporting.markdown import markdown
 from habm.reporting.overview import overview
 from habm.reporting.results import Results, settings_in_words
 from habm.reporting.survey import PHRASES, Survey
-from habm.reporting.vocabulary import METHODS
 from habm.simulation.options import Options, Settings, require_number
 
 FORMATS = ("html", "md")

@@ -21,7 +21,7 @@ from habm.reporting.document import (
     names,
     strong,
     table,
-)  # fmt: skip
+)
 from habm.reporting.gallery import Gallery
 from habm.reporting.survey import Survey
 from habm.simulation.history import MemberSeries

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from habm.diagrams.subjects import is_connector
+from habm.diagrams.modules import METHODS
+from habm.diagrams.subjects import DISCRETE, is_connector
 from habm.formalism import specification as spec
 from habm.reporting.designs import SINGLE, Design, methods_of
 from habm.reporting.document import (
@@ -25,11 +26,11 @@ from habm.reporting.document import (
     strong,
     table,
     tag,
-)  # fmt: skip
+)
 from habm.reporting.gallery import Gallery
 from habm.reporting.modules import is_inner
 from habm.reporting.survey import PHRASES, Group, Survey
-from habm.reporting.vocabulary import CONTEXTS, HYBRID_DESIGNS, METHODS
+from habm.reporting.vocabulary import CONTEXTS, HYBRID_DESIGNS
 
 MOST_MODULE_DIAGRAMS = 20
 
@@ -249,7 +250,7 @@ def _holdings(group: Group, kind: spec.Specification) -> Iterator[tuple[str, Tex
     yield "Stocks", those(spec.Variable, "stock")
     yield "Flows", those(spec.Flow)
     yield "Modes", those(spec.Mode)
-    yield "State", those(spec.Variable, "var", "ref", "queue", "observations")
+    yield "State", those(spec.Variable, *DISCRETE)
     yield "Rules", those(spec.Edge)
     blocks = [block for block in ready_made(kind) if block in group.elements]
     yield "Ready-made parts", series((code(block.name), f" ({block.kind})") for block in blocks)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import sympy
 
 from habm import __version__
-from habm.diagrams.subjects import element_terms
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.terms import Path
@@ -32,7 +31,7 @@ from habm.reporting.document import (
     strong,
     table,
     tag,
-)  # fmt: skip
+)
 from habm.reporting.entities import parameters, unsourced
 from habm.reporting.linkages import advance
 from habm.reporting.modules import is_inner
@@ -58,7 +57,7 @@ def _using(survey: Survey, *wanted: type) -> list[str]:
     return [
         name
         for name, element in survey.elements()
-        if any(isinstance(p, wanted) for term in element_terms(element) for p in terms.walk(term))
+        if any(isinstance(p, wanted) for term in spec.terms_of(element) for p in terms.walk(term))
     ]
 
 

@@ -45,13 +45,6 @@ HYBRID_DESIGNS = {
     "dynamically switching": "The same things are stocks at some times, and agents at others.",
 }
 
-METHODS = {
-    "SD": "system dynamics",
-    "ABM": "agents",
-    "DES": "discrete-event process",
-    "executive": "executive",
-}
-
 # The design concepts of ODD (Grimm et al. 2020), each with what it asks.
 ODD_CONCEPTS = {
     "basic principles": "Which theories or hypotheses does the design rest on?",

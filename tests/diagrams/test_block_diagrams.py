@@ -10,10 +10,10 @@ from habm import (
     At, Aux, Block, Couple, Entity, Flow, Guard, InPort, Input, Links, Mode, Network, Observations,
     On, OutPort, Param, Population, Queue, Ref, Stock, create, describe, draw, link, total,
 )  # fmt: skip
-from habm.diagrams.diagram import figures_of
+from habm.diagrams.viewing import Request
 from habm.phrasing.formulas import formula
 from habm.phrasing.notation import LATEX
-from habm.diagrams.subjects import element_terms
+from habm.formalism.specification import terms_of
 from habm.diagrams.symbols import SYMBOLS
 from habm.formalism import terms
 from habm.formalism.entity import specify
@@ -55,7 +55,8 @@ def text(node):
 
 
 def panel_of(model, role, **options):
-    panels = [p for figure in figures_of(model, **options) for p in figure.all_panels()]
+    figures = Request(model, **options).figures("habm")
+    panels = [p for figure in figures for p in figure.all_panels()]
     return next(panel for panel in panels if panel.role == role)
 
 
@@ -67,7 +68,7 @@ def arrows(panel):
 
 
 def test_m_m_4_is_three_boxes_and_two_arrows():
-    (figure,) = figures_of(Office)
+    (figure,) = Request(Office).figures("habm")
     (panel,) = figure.all_panels()
     assert [*map(text, panel.nodes)] == [
         "arrivals Source rate = 3.6", "desk Service time ~ exponential(1) servers = 4", "done Sink"
@@ -246,7 +247,7 @@ def test_every_class_of_term_has_a_printed_form():
         if inspect.isclass(kind) and kind.__module__ == terms.__name__ and kind not in unresolved
     }
     elements = specify(Everything).kind.elements.values()
-    found = {type(p): p for e in elements for term in element_terms(e) for p in terms.walk(term)}
+    found = {type(p): p for e in elements for term in terms_of(e) for p in terms.walk(term)}
     x, one = terms.Name(("x",)), sympy.Integer(1)
     found |= {
         type(term): term

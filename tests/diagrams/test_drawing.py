@@ -14,6 +14,7 @@ import pytest
 
 from habm import After, Couple, Entity, Flow, Input, Mode, Network, On, Param, Stock, Var, draw
 from habm.diagrams import diagram
+from habm.diagrams.viewing import Request
 from habm.random import choice
 
 EXAMPLES = [
@@ -35,7 +36,8 @@ def arrows(model):
     def name(node):
         return "executive" if node.inside else node.lines[0].text if node.lines else node.role
 
-    panels = [panel for figure in diagram.figures_of(model) for panel in figure.all_panels()]
+    figures = Request(model).figures("habm")
+    panels = [panel for figure in figures for panel in figure.all_panels()]
     return {(a.role, name(a.tail), name(a.head)) for panel in panels for a in panel.arrows}
 
 

@@ -16,7 +16,7 @@ from habm import (
     Aux, Entity, Every, Flow, Mode, Network, On, Param, Population, Stock, describe, draw, lookup,
 )  # fmt: skip
 from habm.diagrams import VIEWS, views
-from habm.diagrams.diagram import figures_of
+from habm.diagrams.viewing import Request
 from habm.diagrams.graph import Line
 from habm.diagrams.layout import text as set_text
 from habm.library import Delay, Sink, Smooth, Source
@@ -61,7 +61,8 @@ def name_of(node):
 
 
 def arrows(model, view, **options):
-    panels = [p for figure in figures_of(model, view=view, **options) for p in figure.all_panels()]
+    figures = Request(model, **options).figures(view)
+    panels = [p for figure in figures for p in figure.all_panels()]
     return {(name_of(a.tail), name_of(a.head), a.label or a.role) for p in panels for a in p.arrows}
 
 
@@ -317,7 +318,7 @@ def test_couplings_that_share_an_arrow_are_all_there():
 )
 def test_folding(options, kinds):
     for view in "habm", "statechart":
-        figures = figures_of(model("care_homes"), view=view, **options)
+        figures = Request(model("care_homes"), **options).figures(view)
         assert [figure.heading[0].text.split()[-1] for figure in figures] == kinds
 
 

@@ -1,7 +1,7 @@
 """Delays and arrays are drawn among the stocks and flows."""
 
 from habm import Aux, Entity, Flow, Network, Param, Stock, describe, draw
-from habm.diagrams.diagram import figures_of
+from habm.diagrams.viewing import Request
 from habm.library import (
     AgeingChain, AuxArray, Conveyor, Dimension, FlowArray, Lookup, MaterialDelay, ParamArray,
     PipelineDelay, Sink, Smooth, Source, StockArray, Trend,
@@ -31,7 +31,7 @@ class Country(Entity):
 
 
 def continuous(model, **options):
-    (figure,) = figures_of(model, **options)
+    (figure,) = Request(model, **options).figures("habm")
     (panel,) = figure.all_panels()
     assert panel.role == "continuous"
     return panel

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from habm import After, Entity, Guard, Mode, Network, Population, Stock, draw, simulate, verify
-from habm.diagrams.diagram import figures_of
+from habm.diagrams.viewing import Request
 from habm.testing import Coverage, assert_always, fire
 
 ROOT = Path(__file__).parents[2]
@@ -58,7 +58,8 @@ def test_only_the_random_target_that_was_drawn_counts_and_a_subclass_counts_for_
 
 
 def test_a_diagram_marks_what_is_untaken():
-    panels = [p for f in figures_of(Street, ["lamps.burnt", "lamps.dim"]) for p in f.all_panels()]
+    figures = Request(Street, untaken=["lamps.burnt", "lamps.dim"]).figures("habm")
+    panels = [p for f in figures for p in f.all_panels()]
     marked = [node.lines[0].text for panel in panels for node in panel.nodes if node.is_untaken]
     assert marked == ["burnt", "dim"]
     assert "not taken" in draw(Lamp, untaken=["dim"]).dot and "not taken" not in draw(Lamp).dot

@@ -7,7 +7,7 @@ from habm import (
     At, Block, Entity, Flow, Guard, Network, Observations, On, OutPort, Param, Population, Queue,
     Ref, Stock, Var, draw, now, simulate,
 )  # fmt: skip
-from habm.diagrams.diagram import figures_of
+from habm.diagrams.viewing import Request
 from habm.library import Branch, Service, Sink, Source
 from habm.testing import (
     Coverage, Sent, assert_always, assert_response, assert_sequence, fire, states,
@@ -82,7 +82,8 @@ def test_coverage_has_the_ways_not_taken_and_the_diagram_marks_their_block():
     (untaken,) = coverage.untaken(Office)
     assert untaken.startswith("arrivals.") and "rare" in untaken
     assert "Rule" not in coverage.report()
-    nodes = [n for panel in figures_of(Office, [untaken])[0].panels for n in panel.nodes]
+    figures = Request(Office, untaken=[untaken]).figures("habm")
+    nodes = [n for panel in figures[0].panels for n in panel.nodes]
     assert [node.lines[0].text for node in nodes if node.is_untaken] == ["arrivals"]
     assert "not taken by any test" in draw(Office, untaken=[untaken]).svg
 
