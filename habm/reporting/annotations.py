@@ -11,7 +11,7 @@ from habm.formalism.altering import kinds_in
 from habm.formalism.entity import Entity, Kind, Network, specify
 from habm.formalism.errors import ModelError, listing, suggestion
 from habm.linking import modules as linking
-from habm.reporting.modules import contents_of
+from habm.reporting.contents import contents_of
 from habm.reporting.vocabulary import CONTEXTS, HYBRID_DESIGNS, ODD_CONCEPTS, STRESS_ITEMS
 
 # With two underscores the name is Python's, so no element has it and no fingerprint reads it.

@@ -90,8 +90,8 @@ def names(found: Iterable[str], most: int = MOST_NAMES) -> tuple[Span, ...]:
     return series(map(code, dict.fromkeys(found)), most)
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _capped(rows: Iterable[Text]) -> list[tuple[Span, ...]]:

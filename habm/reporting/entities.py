@@ -11,6 +11,7 @@ from habm.formalism import terms
 from habm.formalism.terms import Path, Term
 from habm.linking.table import STATEMENT
 from habm.phrasing.notation import PLAIN
+from habm.reporting.contents import is_inner
 from habm.reporting.document import (
     Block,
     Fold,
@@ -31,8 +32,7 @@ from habm.reporting.document import (
     table,
 )
 from habm.reporting.gallery import Gallery
-from habm.reporting.modules import is_inner
-from habm.reporting.survey import PHRASES, Kind, Survey
+from habm.reporting.survey import PHRASES, PlacedKind, Survey
 
 MOST_ENTITY_DIAGRAMS = 40
 MOST_PLACES = 6  # whose differing values one cell lists
@@ -67,14 +67,14 @@ def entities(survey: Survey, gallery: Gallery) -> Section:
     return Section("The entities in full", "entities", blocks)
 
 
-def _whereabouts(survey: Survey, kind: Kind) -> Iterator[Block]:
+def _whereabouts(survey: Survey, kind: PlacedKind) -> Iterator[Block]:
     if kind.places[0]:
         owners = dict.fromkeys(survey.kind_at[place[:-1]].anchor for place in kind.places)
         outer = joined(link(k.title, k.anchor) for k in survey.kinds if k.anchor in owners)
         yield Paragraph(("Part of ", outer, ", as ", names(map(".".join, kind.places)), "."))
 
 
-def _tables(survey: Survey, kind: Kind) -> Iterator[Block]:
+def _tables(survey: Survey, kind: PlacedKind) -> Iterator[Block]:
     tables = _Tables(survey, kind)
     found = {
         "Variables": tables.variables(),
@@ -105,7 +105,7 @@ def unsourced(survey: Survey) -> list[str]:
 
 
 class _Tables:
-    def __init__(self, survey: Survey, kind: Kind) -> None:
+    def __init__(self, survey: Survey, kind: PlacedKind) -> None:
         self.survey, self.places, self.kind = survey, kind.places, kind.specification
         elements = self.kind.elements.values()
         self.own = [element for element in elements if not is_inner(self.kind, element.name)]

@@ -3,11 +3,11 @@
 from collections import Counter
 
 from habm.formalism import specification as spec
-from habm.reporting import feedback, stages, standards
+from habm.reporting import feedback, stages
 from habm.reporting.chance import chance_in
+from habm.reporting.contents import is_inner
 from habm.reporting.document import Block, Section, Text, counted, facts, link, series
 from habm.reporting.gallery import Gallery
-from habm.reporting.modules import is_inner
 from habm.reporting.survey import Survey
 
 
@@ -19,7 +19,7 @@ def overview(survey: Survey, gallery: Gallery, has_run: bool) -> Section:
     rows: list[tuple[str, Text]] = [
         ("Modules" if modules[1:] else "Module", series(modules)),
         ("Made of", series(counted(count, noun) for noun, count in _census(survey).items())),
-        ("Time", standards.span(survey, None).rstrip(".")),
+        ("Time", survey.span().rstrip(".")),
         ("Chance", _chance(survey)),
         ("Feedback", link(feedback.in_brief(survey.loops), "loops")),
         ("Results", link("One run, and its plots", "results") if has_run else ""),

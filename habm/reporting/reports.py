@@ -10,11 +10,11 @@ from typing import Unpack
 
 from habm import __version__
 from habm.diagrams.modules import METHODS
-from habm.experiments import Results as Experiment
+from habm.experiments import Results
 from habm.files import format_of, replacing
 from habm.formalism.entity import Model
 from habm.formalism.errors import suggestion
-from habm.reporting import frames, stages, standards
+from habm.reporting import frames, stages
 from habm.reporting.confidence import Confidence
 from habm.reporting.designs import SINGLE, design_of, methods_of
 from habm.reporting.document import (
@@ -42,8 +42,10 @@ from habm.reporting.feedback import feedback
 from habm.reporting.gallery import Gallery
 from habm.reporting.linkages import linkages
 from habm.reporting.markdown import markdown
+from habm.reporting.odd import odd
 from habm.reporting.overview import overview
-from habm.reporting.results import Results, settings_in_words
+from habm.reporting.results import OneRun, settings_in_words
+from habm.reporting.stress import stress
 from habm.reporting.survey import PHRASES, Survey
 from habm.simulation.options import Options, Settings, require_number
 
@@ -58,7 +60,7 @@ def report(
     *,
     run: bool = False,
     until: float | None = None,
-    patterns: bool | Experiment | None = None,
+    patterns: bool | Results | None = None,
     effort: float = EFFORT,
     **options: Unpack[Settings],
 ) -> "Report":
@@ -78,7 +80,7 @@ def report(
     effort = require_number("effort", effort, "a number, 0 or more", lambda x: 0 <= x <= math.inf)
     _check_options(run, until, patterns, options)
     survey = Survey(model)
-    if isinstance(patterns, Experiment) and patterns.model_name != survey.name:
+    if isinstance(patterns, Results) and patterns.model_name != survey.name:
         raise ValueError(f"patterns= has results of {patterns.model_name}, not of {survey.name}.")
     if options.get("seed") is None:
         options["seed"] = SEED
@@ -91,7 +93,7 @@ def report(
 def _check_options(run: object, until: float | None, patterns: object, options: Settings) -> None:
     if not isinstance(run, bool):
         raise TypeError("run= takes True or False. The report makes its own run: give it the seed.")
-    if not isinstance(patterns, bool | Experiment | None):
+    if not isinstance(patterns, bool | Results | None):
         raise TypeError(
             "patterns= takes True, False or the results of an experiment. The patterns themselves "
             "are stated with habm.annotate."
@@ -114,13 +116,13 @@ class Report:
         until: float | None,
         options: Settings,
         has_run: bool,
-        patterns: bool | Experiment,
+        patterns: bool | Results,
         effort: float,
     ) -> None:
         seed = Options(seed=options["seed"]).seed
         run = frames.observed(survey, until, options) if has_run else None
         self._survey, self._design, gallery = survey, design_of(survey), Gallery(survey)
-        self._results = Results(survey, gallery, run, options) if run else None
+        self._one_run = OneRun(survey, gallery, run, options) if run else None
         self._confidence = confidence = Confidence(survey, effort, patterns, seed)
         self._concept = [
             overview(survey, gallery, has_run),
@@ -133,8 +135,8 @@ class Report:
         ]
         self._details = [entities(survey, gallery)]
         self._appendices = [
-            standards.odd(survey, run),
-            standards.stress(survey, confidence, run, settings_in_words(options)),
+            odd(survey, run),
+            stress(survey, confidence, run, settings_in_words(options)),
         ]
 
     def __repr__(self) -> str:
@@ -181,7 +183,7 @@ class Report:
 
     def _document(self, is_live: bool) -> Document:
         survey = self._survey
-        results = [self._results.section(is_live)] if self._results else []
+        results = [self._one_run.section(is_live)] if self._one_run else []
         return Document(
             title=survey.about.title or survey.name,
             lead=prose(survey.root.kind.doc),

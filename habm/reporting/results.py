@@ -45,7 +45,7 @@ def settings_in_words(options: Settings) -> Text:
     return ("The run was given ", names(given), ".", stop) if given else stop.strip()
 
 
-class Results:
+class OneRun:
     def __init__(self, survey: Survey, gallery: Gallery, run: Run, options: Settings) -> None:
         self.survey, self.gallery, self.run, self.options = survey, gallery, run, options
         self.places = survey.places[:MOST_DIAGRAMS]

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from habm.diagrams.modules import METHODS
 from habm.diagrams.subjects import DISCRETE, is_connector
 from habm.formalism import specification as spec
+from habm.formalism.terms import Path
+from habm.reporting.contents import is_inner
 from habm.reporting.designs import SINGLE, Design, methods_of
 from habm.reporting.document import (
     Block,
@@ -28,7 +30,6 @@ from habm.reporting.document import (
     tag,
 )
 from habm.reporting.gallery import Gallery
-from habm.reporting.modules import is_inner
 from habm.reporting.survey import PHRASES, Group, Survey
 from habm.reporting.vocabulary import CONTEXTS, HYBRID_DESIGNS
 
@@ -88,11 +89,11 @@ def _scope(survey: Survey) -> Iterator[Block]:
     yield from prose(survey.about.scope) or [
         Question("What is inside the model, and what is outside it?", "scope")
     ]
-    if holdings := [_holding(survey, place) for place in survey.places if len(place) == 1]:
+    if holdings := [_component(survey, place) for place in survey.places if len(place) == 1]:
         yield Paragraph(("The model holds ", series(holdings), "."))
 
 
-def _holding(survey: Survey, place: tuple[str, ...]) -> Text:
+def _component(survey: Survey, place: Path) -> Text:
     kind = survey.kind_at[place]
     many = "a population of " * survey.modules.is_member(place)
     return code(".".join(place)), f" ({many}", link(kind.title, kind.anchor), ")"

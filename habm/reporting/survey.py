@@ -20,7 +20,8 @@ from habm.linking.modules import Module, Modules
 from habm.phrasing.notation import PLAIN
 from habm.phrasing.phrases import Phrases
 from habm.reporting import annotations
-from habm.reporting.modules import contents_of, is_in_block
+from habm.reporting.contents import contents_of, is_inner_place
+from habm.simulation.run import Run
 
 MOST_COMPONENTS = 1000
 
@@ -28,7 +29,7 @@ PHRASES = Phrases(PLAIN)
 
 
 @frozen
-class Kind:
+class PlacedKind:
     """A kind of entity, and the places at which the model has it."""
 
     title: str
@@ -59,7 +60,7 @@ class Survey:
         self.contents = contents_of(self.modules) or {self.modules.main(()): []}
         self.links, self.loops = links(model), loops(model)
         self.linking = {name for row in self.links for name in row.elements}  # make the links
-        self.places = [p for p in self.modules.kinds if not is_in_block(self.modules, p)]
+        self.places = [p for p in self.modules.kinds if not is_inner_place(self.modules, p)]
         self.subjects = subjects(model)
         self.abouts = {place: annotations.about(self._class_at(place)) for place in self.places}
         self.about = self.abouts[()]
@@ -72,18 +73,19 @@ class Survey:
         return part if isinstance(part, type) else type(part)
 
     @cached_property
-    def kinds(self) -> list[Kind]:
+    def kinds(self) -> list[PlacedKind]:
         places = defaultdict(list)
         for place in self.places[1:]:
             places[self.modules.kinds[place]].append(place)
         places[self.subjects[0].kind] = [()]
         shown = [subject for subject in self.subjects if places[subject.kind]]
         return [
-            Kind(s.title, f"entity-{n}", s.kind, places[s.kind]) for n, s in enumerate(shown, 1)
+            PlacedKind(s.title, f"entity-{n}", s.kind, places[s.kind])
+            for n, s in enumerate(shown, 1)
         ]
 
     @cached_property
-    def kind_at(self) -> dict[Path, Kind]:
+    def kind_at(self) -> dict[Path, PlacedKind]:
         return {place: kind for kind in self.kinds for place in kind.places}
 
     def name_of(self, place: Path) -> str:
@@ -115,9 +117,12 @@ class Survey:
             found[place] = inner_clock(found[place[:-1]], component)
         return found
 
-    @property
-    def time_unit(self) -> str:
-        return self.clocks[()].unit or ""
+    def span(self, run: Run | None = None) -> str:
+        """Of a run, or else as the model states it. Empty if it states no horizon."""
+        kind, unit = self.root.kind, self.clocks[()].unit
+        start, end = (run.start, run.end) if run else (kind.start or 0, kind.until)
+        in_unit = f" ({unit})" if unit else ""
+        return "" if end is None else f"From time {start:.12g} to {end:.12g}{in_unit}."
 
     def said_of(self, module: Module) -> annotations.Module:
         """By the outermost class that speaks of it. A network is an agent only as a member."""

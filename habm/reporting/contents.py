@@ -13,7 +13,7 @@ def contents_of(modules: Modules) -> Contents:
     """In the order of the components, with executives last, and without the parts of blocks."""
     found: Contents = {}
     for place, kind in modules.kinds.items():
-        if is_in_block(modules, place):
+        if is_inner_place(modules, place):
             continue
         own: Contents = {modules.main(place): []}
         for element in kind.elements.values():
@@ -31,7 +31,8 @@ def contents_of(modules: Modules) -> Contents:
     return dict(sorted(found.items(), key=lambda item: item[0].method == "executive"))
 
 
-def is_in_block(modules: Modules, place: Path) -> bool:
+def is_inner_place(modules: Modules, place: Path) -> bool:
+    """Whether it is an inner component, or lies within one."""
     return any(is_inner(modules.kinds[place[:depth]], name) for depth, name in enumerate(place))
 
 
