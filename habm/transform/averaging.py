@@ -26,7 +26,6 @@ from habm.transform.definitions import in_modes, name, rate_of
 from habm.writing import identifier
 
 _OWN_STATE = "A mean field knows only how many are in each mode, so give that state modes."
-_LINKS_PER_ARGUMENT = {"degree": 1, "links": 2}  # in the library's topologies
 
 
 class NoMeanField(Exception):
@@ -43,6 +42,19 @@ class Situation:
 
     def of(self, population: str, mode: str) -> "Situation":
         return evolve(self, modes={**self.modes, population: mode})
+
+
+def _stated_degree(links: spec.Links) -> Term | None:
+    """The mean degree, if it follows from the arguments of one of the library's topologies."""
+    graph = links.graph
+    if not isinstance(graph, Topology) or graph.directed != links.directed:
+        return None
+    if graph.name == "scale_free" and "links" in graph.arguments:
+        ends = sympy.Integer(1 if graph.directed else 2)  # at which a link counts
+        return times(ends, formula(graph.arguments["links"])._term)
+    if graph.name in ("random_graph", "ring", "small_world") and "degree" in graph.arguments:
+        return formula(graph.arguments["degree"])._term
+    return None
 
 
 def lifted(owner: str | None, term: Term) -> Term:
@@ -135,7 +147,10 @@ class Averages:
         if element.kind in ("aux", "output", "draw"):
             return self.plain(self.given(owner, element), at)
         if element.kind == "input":
-            return self.plain(self.coupled(path, self.given(owner, element)), at)
+            feeds = [c for c in self.kind.signal_maps.values() if c.target == path]
+            if all(coupling.during is not None for coupling in feeds):  # so its default counts
+                self.require_alike(owner, element)
+            return self.plain(self.coupled(feeds, self.given(owner, element)), at)
         member = self.populations[owner].kind
         is_reset = any(element.name in edge.reset for edge in member.edges.values())
         is_fixed = not is_reset and element.name not in member.moving_stocks
@@ -147,8 +162,8 @@ class Averages:
         default = lifted(owner, variable.value)
         return self.populations[owner].values.get((variable.name,), default)
 
-    def coupled(self, path: Path, default: Term) -> Term:
-        for coupling in (c for c in self.kind.signal_maps.values() if c.target == path):
+    def coupled(self, feeds: list[spec.SignalMap], default: Term) -> Term:
+        for coupling in feeds:
             if coupling.sampled:
                 self.account._admit(f"'{coupling.name}' is continuous, and no longer sampled.")
             source = self.conversions.source((), coupling)
@@ -160,12 +175,7 @@ class Averages:
         """One param of the network stands for that of all members."""
         path, given = (owner, variable.name), self.given(owner, variable)
         title = ".".join(path)
-        for edge, operation in self.creations(owner):
-            if operation.values.get((variable.name,), given) != given:
-                raise NoMeanField(
-                    f"reads '{title}', which '{edge.name}' sets for those that it creates. Give "
-                    "it in Population(...) alone, or make those a population of their own."
-                )
+        self.require_alike(owner, variable)
         is_listed = isinstance(given, terms.PerMember) or given.has(terms.INDEX)
         value = given if is_listed else self.plain(given, at)
         differs = is_listed or probing.is_random(value)
@@ -188,9 +198,29 @@ class Averages:
                 self.account._admit(f"'{title}' differs between members. Its mean stands for all.")
         return name(self.params[path].name)
 
-    def creations(self, owner: str) -> Iterator[tuple[spec.Edge, spec.Operation]]:
-        for edge in self.kind.edges.values():
-            yield from ((edge, o) for o in edge.do if o.kind == "create" and o.subject == owner)
+    def require_alike(self, owner: str, variable: spec.Variable) -> None:
+        """Those who are created in a population, or moved to it, must have its value too."""
+        key, title = (variable.name,), f"{owner}.{variable.name}"
+        given = self.given(owner, variable)
+        operations = [(edge, each) for edge in self.kind.edges.values() for each in edge.do]
+        homes = [owner]  # and all from which members can come to it
+        for home in homes:
+            for edge, operation in (pair for pair in operations if pair[1].subject == home):
+                if operation.kind == "create" and operation.values.get(key, given) != given:
+                    raise NoMeanField(
+                        f"reads '{title}', which '{edge.name}' sets for those that it creates. "
+                        "Give it in Population(...) alone, or make those a population of their own."
+                    )
+                if operation.kind == "move" and isinstance(operation.refs[0], terms.Aggregate):
+                    origin = operation.refs[0].args[1].value[0]
+                    theirs = self.populations[origin].values.get(key, lifted(owner, variable.value))
+                    if theirs != given:
+                        raise NoMeanField(
+                            f"reads '{title}', but those that '{edge.name}' moves keep the value "
+                            f"that they had in '{origin}'. Give both populations the same, or make "
+                            "it an Input with a coupling for each."
+                        )
+                    homes += [origin] * (origin not in homes)
 
     def sampled_mean(self, owner: str, value: Term, title: str, is_listed: bool) -> float:
         values = self.sample(value, self.populations[owner].size if is_listed else None)
@@ -278,13 +308,7 @@ class Averages:
 
     def degree(self, links: spec.Links) -> Term:
         if (links.name,) not in self.params:
-            graph = links.graph
-            arguments = graph.arguments if isinstance(graph, Topology) else {}
-            if key := next((key for key in _LINKS_PER_ARGUMENT if key in arguments), None):
-                value = times(
-                    sympy.Integer(_LINKS_PER_ARGUMENT[key]), formula(arguments[key])._term
-                )
-            else:
+            if (value := _stated_degree(links)) is None:
                 value = formula(self.first_degree(links))._term
                 self.account._admit(
                     f"The mean degree of '{links.name}' is that at one run's start."

@@ -187,7 +187,8 @@ class Census:
             test, then, otherwise = mode.args
             if at is None and (bound := _index_below(test)) is not None:
                 cut = build(terms.Minimum, self.averages.mean(bound, Situation()), end)
-                cut = cut if first == ZERO else build(terms.Maximum, cut, first)
+                if not (first == ZERO and bound.is_Number and bound >= 0):
+                    cut = build(terms.Maximum, cut, first)
                 yield ONE, self.spread(then, first, cut)
                 yield ONE, self.spread(otherwise, cut, end)
             else:
@@ -234,10 +235,12 @@ def _variable(
 
 
 def _index_below(test: Term) -> Term | None:
-    if isinstance(test, sympy.Rel) and test.args[0] == terms.INDEX:
+    """The first index that fails a test such as ``index < 10``, or None for any other test."""
+    if isinstance(test, sympy.Rel) and test.args[0] == terms.INDEX and not probing.is_random(test):
         bound = test.args[1]
         if isinstance(test, sympy.Lt):
-            return bound
+            return sympy.ceiling(bound) if bound.is_Number else build(sympy.ceiling, bound)
         if isinstance(test, sympy.Le) or (isinstance(test, sympy.Eq) and bound == ZERO):
-            return plus([bound, ONE])
+            is_plain = bound.is_Number
+            return sympy.floor(bound) + 1 if is_plain else plus([build(sympy.floor, bound), ONE])
     return None

@@ -259,7 +259,9 @@ class Traffic:
             if operation.kind == "create":
                 assert operation.subject
                 census = self.censuses[operation.subject]
-                amount = self.averages.mean(operation.amount or ONE, at)
+                amount = (
+                    ONE if operation.amount is None else self.averages.mean(operation.amount, at)
+                )
                 entered = census.spread(census.first_mode({**operation.values}), ZERO, amount, at)
                 for mode, share in census.landings(entered).items():
                     if mode in census.stages:
@@ -273,7 +275,8 @@ class Traffic:
     ) -> Iterator[tuple[str, str | None, Term]]:
         averages, ref = self.averages, next(iter(operation.refs), None)
         if ref is None:
-            owner, where, each = str(operation.subject), operation.where or sympy.true, ONE
+            owner, each = str(operation.subject), ONE
+            where = sympy.true if operation.where is None else operation.where
         elif isinstance(ref, terms.Aggregate) and ref.args[2] == ref.args[4] == terms.ABSENT:
             owner, where = ref.args[1].value[0], ref.args[3]
             each = averages.share(ONE, averages.total(owner, sympy.true, where, at), owner, False)
@@ -284,6 +287,11 @@ class Traffic:
             )
         into = self.censuses[str(operation.subject)] if operation.kind == "move" else None
         for mode, stages in self.censuses[owner].stages.items():
+            if into and len(into.stages[mode]) != len(stages):
+                raise NoMeanField(
+                    f"moves members to '{into.owner}', where their stay in '{mode}' has another "
+                    "spread. Give both populations the same delay."
+                )
             chance = times(averages.chance(where, at.of(owner, mode)), each)
             for place, stock in enumerate(stages):
                 yield stock, into.stages[mode][place] if into else None, times(chance, name(stock))

@@ -14,7 +14,7 @@ from habm import (
     Network, On, OutPort, Param, Population, Rate, Stock, Var, account, count, create, destroy,
     index, mean, move, pick, simulate, to_agents, to_sd, total, where,
 )  # fmt: skip
-from habm.library import random_graph
+from habm.library import Topology, random_graph, ring, scale_free
 from habm.random import chance, choice, exponential, gamma, uniform
 from habm.transform import equations
 from habm.writing import source_of
@@ -207,6 +207,52 @@ def test_first_modes_by_any_rule_are_counted():
     assert simulate(to_sd(Striped), 0).final["i"] == 25
 
 
+@pytest.mark.parametrize("test", [index < 2.5, index <= 2.5, index <= 2, index < -1, index < 99])
+def test_first_modes_by_a_bound_on_the_index_are_whole(test):
+    class Few(Town):
+        people = Population(Person(mode=where(test, Person.i, Person.s)), size=10)
+
+    assert simulate(to_sd(Few), 0).final["i"] == simulate(Few, 0, seed=1).final["people.i"]
+
+
+@pytest.mark.parametrize(
+    ("operation", "left"),
+    [
+        (lambda people, k: create(people, 0), 5),
+        (lambda people, k: destroy(people, where=False), 5),
+        (lambda people, k: destroy(people, where=k > 0), 5 * np.exp(-2)),
+    ],
+)
+def test_the_arguments_of_an_operation_are_taken_as_they_are(operation, left):
+    class Managed(Network):
+        k, people = Param(1), Population(Person(), size=5)
+        act = On(Rate(1), do=operation(people, k))
+
+    assert simulate(to_sd(Managed), 2).final["people"] == approx(left)
+
+
+def chain(size, rng, links):
+    return np.array([[k, k + 1] for k in range(int(links))])
+
+
+@pytest.mark.parametrize(
+    ("graph", "degree"),
+    [
+        (scale_free(2), 4),
+        (scale_free(2, directed=True), 2),
+        (ring(3, directed=True), 3),
+        (Topology("chain", chain, {"links": 50}), 1),
+    ],
+)
+def test_the_mean_degree_is_that_of_the_topology(graph, degree):
+    class Linked(Network):
+        people = Population(Person(), size=100)
+        ties = Links(people, graph)
+        neighbours = Aux(mean(count(people, via=ties)))
+
+    assert simulate(to_sd(Linked), 0).final["neighbours"] == degree
+
+
 def test_moved_members_keep_their_mode():
     class Two(Network, until=1):
         here, there = Population(Incubating(), 100), Population(Incubating())
@@ -252,6 +298,20 @@ def refused():
         visitor = InPort()
         visit = Couple(visitor, Town.people.infection)
 
+    class Moving(Network):
+        here, there = Population(Person(gamma=0), 9), Population(Person(gamma=5))
+        travel = On(Rate(1), do=move(pick(here), to=there))
+
+    class Exposed(Entity):
+        risk, well, ill = Input(0), Mode(), Mode()
+        catch = well.to(ill, Rate(risk))
+
+    class Arriving(Network):
+        people = Population(Exposed())
+        arrive = On(Rate(1), do=create(people, risk=5))
+
+    yield Moving, "those that 'travel' moves keep the value that they had in 'here'"
+    yield Arriving, "reads 'people.risk', which 'arrive' sets for those that it creates"
     yield from [(Slow, "Slow.contagion has a delay="), (Open, "Open.visit brings single messages")]
 
 
