@@ -578,3 +578,25 @@ def test_a_random_size_is_drawn_for_each_batch():
     sizes = simulate(Model, 1, seed=1).final["pack.loads.size"]
     assert set(sizes) == {1, 2, 3, 4, 5}
     assert abs(sizes.mean() - 3) < 4 * math.sqrt(2 / len(sizes))
+
+
+@pytest.mark.parametrize("has_hold", [True, False])
+def test_an_item_keeps_seized_units_until_it_says_that_it_is_done(has_hold):
+    class Van(Entity):
+        plug_in, full = InPort(), OutPort()
+        waiting, charging, charged = Mode(), Mode(), Mode()
+        begin, end = waiting.to(charging, plug_in), charging.to(charged, After(3), out=full)
+
+    class Depot(Network):
+        vans, chargers = Population(Van()), Pool(1)
+        source, seize = Source(vans, at=[0, 1]), Seize(chargers, on_exit=vans.plug_in)
+        release, out = Release(chargers), Sink()
+        if has_hold:
+            bay, gate = Line(), Hold(release=vans.full)
+            path = source >> seize >> bay >> gate >> release >> out
+        else:
+            bay = Delay(finish=vans.full)
+            path = source >> seize >> bay >> release >> out
+
+    run = simulate(Depot, 9)
+    assert list(run.times("vans.end")) == [3, 6] and run.final["out.departures"] == 2

@@ -199,6 +199,24 @@ def test_a_mistake_beside_the_path(block, problem):
             "4: The Hold 'it' waits for 'tick', and so does 'q'",
         ),
         (
+            "Hold(release=jobs.ask)",
+            "s = Seize(crew, on_exit=jobs.hear); p = start >> s >> it >> out",
+            "4: The Hold 'it' waits for its items, but they take the units of 's' only as it "
+            "opens. To let each keep its units until it is done, put a Line before the Hold, or "
+            "replace the Hold by Delay(finish=port)",
+        ),
+        (
+            "Hold(item.mark > 0)",
+            "s, b = Seize(crew), Branch(x=0.5, y=0.5); p = start >> s >> b; "
+            "q, r = b.x >> it >> out, b.y >> out",
+            "4: The Hold 'it' waits for its items, but they take the units of 's' only as it",
+        ),
+        (
+            "Hold(release=jobs.ask, on_enter=jobs.hear)",
+            "p = start >> it >> out",
+            "4: The Hold 'it' waits for its items, but on_enter= tells them only as it opens.",
+        ),
+        (
             "Withdraw(jobs.ask)",
             "p = start >> out; q = On(jobs.ask)",
             "4: The Withdraw 'it' waits for 'jobs.ask', and so does 'q'",

@@ -2,6 +2,7 @@
 
 from typing import Any, Unpack
 
+from habm.formalism.declarations import Declaration
 from habm.formalism.entity import Entity
 from habm.formalism.events import Guard, InPort, OutPort
 from habm.formalism.expressions import Value, describe_value
@@ -66,6 +67,9 @@ class Batch(Holding):
         self._filling = Queue()  # the load, keyed by when its first item came into the process
         self._packing = OutPort("item")
         self._loading = Couple(self._packing, self.loads.pack)
+
+    def _origins(self) -> list[Declaration]:
+        return [self.loads]
 
     def _room(self, chart: Chart) -> Value:
         return (self._filling.length == 0) & ((self.length < self.size) | (self.length == 0))

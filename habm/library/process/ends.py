@@ -2,6 +2,7 @@
 
 from typing import Unpack
 
+from habm.formalism.declarations import Declaration, trail
 from habm.formalism.events import InPort
 from habm.formalism.expressions import Value, describe_value
 from habm.formalism.structure import destroy
@@ -28,6 +29,10 @@ class Enter(Holding):
         super().__init__({"on": port}, **hooks)
         self._port = self._listens_to(port, "to hear of its items")
         self._takes_guests = isinstance(port, InPort)
+
+    def _origins(self) -> list[Declaration]:
+        is_sender = not self._takes_guests and "item" not in self._port._fields
+        return [trail(self._port)[0]] if is_sender else []
 
     def _join(self, chart: Chart) -> None:
         chart.fronts.append(self)

@@ -58,6 +58,18 @@ class Paths:
     def furthest_first(self) -> list[Holding]:
         return [s for s in nx.dfs_postorder_nodes(self.graph, "outside") if isinstance(s, Holding)]
 
+    def waiting_before(self, stage: Stage) -> list[Holding]:
+        """Where items wait whose turn it is to go on, with no stop, to this stage."""
+        reached = [stage]
+        for target in reached:
+            if not isinstance(target, Holding) or target is stage:
+                reached += [
+                    source
+                    for (source, way), end in self.next.items()
+                    if end is target and way not in _NEEDS and source not in reached
+                ]
+        return [source for source in reached[1:] if isinstance(source, Holding)]
+
     def route(
         self,
         after: Callable[[Stage, Layers], Layers],

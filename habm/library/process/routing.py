@@ -4,15 +4,18 @@ import math
 from typing import Unpack
 
 from habm.formalism import terms
+from habm.formalism.declarations import label, trail
 from habm.formalism.events import Event, Port
 from habm.formalism.expressions import Value, formula
 from habm.formalism.functions import where
+from habm.formalism.items import item
 from habm.formalism.modes import Mode
 from habm.formalism.variables import Var
 from habm.library.effects import NOTHING, add
 from habm.library.parts import all_of, is_number, is_random
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Move
+from habm.library.process.resources import Seize
 from habm.library.process.stages import ONWARD, Hooks, Stage, Way
 from habm.random import choice
 
@@ -41,6 +44,33 @@ class Hold(Stage):
     def _join(self, chart: Chart) -> None:
         if self._release is not None:
             chart.await_event(self, "release", self._release, add(self.permits))
+        if self._waits_for_item(chart):
+            self._refuse_to_starve(chart)
+
+    def _waits_for_item(self, chart: Chart) -> bool:
+        """Whether the items themselves open it, by their state or by a port of theirs."""
+        if terms.ITEM in terms.walk(chart.about(self._until, item)._term):
+            return True
+        if not isinstance(self._release, Port):
+            return False
+        origins = [label(origin) for stage in chart.stages for origin in stage._origins()]
+        return label(trail(self._release)[0]) in origins
+
+    def _refuse_to_starve(self, chart: Chart) -> None:
+        """An item gets nothing by a move that waits for it, so it may never have cause to act."""
+        remedy = "Delay(finish=port), where the port is the one by which the item says so."
+        for stage in chart.waiting_before(self):
+            if isinstance(stage, Seize) and stage._keeps_units:
+                raise self.mistake(
+                    f"waits for its items, but they take the units of '{label(stage)}' only as it "
+                    "opens. To let each keep its units until it is done, put a Line before the "
+                    f"Hold, or replace the Hold by {remedy}"
+                )
+        if "on_enter" in self._settings:
+            raise self.mistake(
+                "waits for its items, but on_enter= tells them only as it opens. Give on_enter= to "
+                f"the stage before, or write on_exit=, or replace the Hold by {remedy}"
+            )
 
     def _is_released(self) -> Value:
         return True if self._release is None else self.permits >= 1
@@ -95,13 +125,13 @@ class Branch(Stage):
     def _room(self, chart: Chart) -> Value:
         return all_of(*(chart.room_after(self, way) for way in self._ways))
 
-    def _choice(self, chart: Chart, item: Value) -> Value:
+    def _choice(self, chart: Chart, ref: Value) -> Value:
         options = list(self._settings.values())
         if self._by_chance:
-            return choice(len(options), p=[chart.about(p, item) for p in options])
+            return choice(len(options), p=[chart.about(p, ref) for p in options])
         chosen: Value = len(options) - 1
         for number in reversed(range(len(options) - 1)):
-            chosen = where(chart.about(options[number], item), number, chosen)
+            chosen = where(chart.about(options[number], ref), number, chosen)
         return chosen
 
     def _receive(self, chart: Chart, move: Move) -> None:

@@ -156,6 +156,9 @@ class Source(Holding):
         )
         return nth(values, self.created)
 
+    def _origins(self) -> list[Declaration]:
+        return [self.population]
+
     def _destination(self, chart: Chart) -> Holding:
         """Items are created straight into a plain line that only such sources lead to."""
         line = chart.next[self, ONWARD]

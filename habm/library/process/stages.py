@@ -152,6 +152,10 @@ class Stage(Measured):
         )
         return port
 
+    def _origins(self) -> list[Declaration]:
+        """The population or component whose entities it brings into the process, if it is known."""
+        return []
+
     def _room(self, chart: Chart) -> Value:
         """Whether any item could come in now."""
         return True
