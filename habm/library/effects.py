@@ -44,6 +44,10 @@ def change(variable: Value, new: Callable[[Any], Value]) -> Effect:
     return Effect(((variable, new),))
 
 
+def assign(variable: Value, value: Value) -> Effect:
+    return change(variable, lambda _: value)
+
+
 def put(queue: Value, item: Value, key: Value = 0) -> Effect:
     return change(queue, lambda old: old.plus(item, key))
 

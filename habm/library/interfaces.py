@@ -13,13 +13,14 @@ from habm.formalism.aggregates import count, pick, total
 from habm.formalism.blocks import Block, Body
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.events import Guard, InPort, OutPort
-from habm.formalism.expressions import Expr, Formula, Value, describe_value, formula
+from habm.formalism.expressions import Expr, Formula, Value, as_ref, describe_value, formula
 from habm.formalism.functions import floor, index, maximum, minimum, now, where
+from habm.formalism.items import item, substitute
 from habm.formalism.modes import On
 from habm.formalism.structure import Couple, Links, Population, create, destroy, rewire
-from habm.formalism.terms import Aggregate, Mention, walk
+from habm.formalism.terms import ITEM, Aggregate, Mention, Peek, Term, walk
 from habm.formalism.variables import Aux, Param, Stock, Var
-from habm.library.parts import given, is_number
+from habm.library.parts import given, is_fixed, is_number, is_random
 
 _HAIR = 1e-9  # relative: well above rounding and the width of an instant, and below all else
 
@@ -89,11 +90,16 @@ class Generate(_Interface):
         self._require_own_stock(source, "source")
         if is_number(each) and not 0 < float(each) < math.inf:
             raise self.mistake(f"needs a number above 0 for each=, not {each}.")
+        if is_random(each):
+            raise self.mistake(
+                "cannot draw each=, which it reads to tell whether the stock has enough. For one "
+                "draw in a run, give it a Param; for one after another, a Var that an edge resets."
+            )
         if n is not None and on is None:
             raise self.mistake("has n=, but no moment at which to make them. Add on=Every(...).")
         self._show(source=source, to=people, on=on, n=n, each=None if _is_one(each) else each)
         self.made = Var(0)
-        self._each = Param(each)
+        self._each = Param(each) if is_fixed(each) else Aux(each)
         whole = floor(source / self._each)
         if on is None:
             # At a located crossing the stock may be a rounding error short of a whole unit.
@@ -155,7 +161,11 @@ class Absorb(_Interface):
             first = pick(people, where=chosen, by=index)
             return {f"{name}.take": self._take_one(model, Guard(number > 0), first, True)}
 
-        amount = total(each, where=chosen) if model.reads_item(each) else each * number
+        amount = each * number
+        if model.reads_item(each) or is_random(each):  # then each member has its own
+            is_member = ~as_ref(formula(people)).empty  # a draw alone names no population
+            among = is_member if chosen is True else chosen
+            amount = total(_per_member(model, each, people), where=among)
         reset = {target: target + amount, self.taken: self.taken + number}
         return {f"{name}.take": On(on, reset=reset, do=destroy(people, where=chosen), order=order)}
 
@@ -298,6 +308,16 @@ class Rewiring(_Interface):
             edges[f"{name}.rise{k}"] = change(k - 1, k, level > threshold)
             edges[f"{name}.fall{k}"] = change(k, k - 1, level < threshold - slack)
         return edges
+
+
+def _per_member(model: Body, value: Value, people: Population) -> Formula:
+    """With ``people.x`` for each ``item.x``."""
+
+    def rule(part: Term) -> Term | None:
+        is_read = isinstance(part, Peek) and part.args[0] == ITEM
+        return formula(getattr(people, part.args[1].value))._term if is_read else None
+
+    return substitute(model.for_item(value, item), rule)
 
 
 def _is_one(value: Value) -> bool:

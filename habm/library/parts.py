@@ -29,11 +29,17 @@ def is_fixed(value: Value) -> bool:
 
 
 def is_random(value: Value) -> bool:
+    """Whether it draws. Then it would have another value at each place where a block puts it."""
     return any(
         isinstance(part, terms.Random)
         or (isinstance(part, terms.Mention) and isinstance(part.value, Draw))
+        or (is_pick(part) and part.args[2] == terms.ABSENT)
         for part in terms.walk(formula(value)._term)
     )
+
+
+def is_pick(term: terms.Term) -> bool:
+    return isinstance(term, terms.Aggregate) and term.args[0].value == "pick"
 
 
 def all_of(*conditions: Value) -> Value:

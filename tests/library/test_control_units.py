@@ -9,6 +9,7 @@ from habm import (
 from habm.library import (
     Activity, Dispatch, IndividualUnit, Interface, Listen, Requests, Rule, SystemUnit, Update, item,
 )  # fmt: skip
+from habm.random import integers
 
 
 def sequence(run, suffix=".fire"):
@@ -369,3 +370,41 @@ MISTAKES = {
 def test_a_mistake_names_the_block_and_the_line(message):
     with pytest.raises(ModelError, match=rf"test_control_units.py:\d+: .*{message}"):
         MISTAKES[message]()
+
+
+def test_a_request_for_a_random_pick_is_about_one_object():
+    class Shop(Entity):
+        number = Param(index)
+
+    class Inspection(Network):
+        shops, unit, error = Population(Shop(), size=1000), SystemUnit(), Var(-1)
+        visits = Requests(unit, priority=item.number, keep="reason")
+        choose = Rule(unit, At(1), visits, item=pick(shops), reason=now)
+        visit = Dispatch(
+            visits,
+            when=now >= 3,
+            reset={error: abs(visits.items.first_key - item.number) + visits.reason - 1},
+        )
+
+    final = simulate(Inspection, 4, seed=1).final
+    assert (final["visits.filed"], final["visits.mean_wait"], final["error"]) == (1, 2, 0)
+
+
+def test_a_participant_is_drawn_only_where_that_draw_is_not_needed_again():
+    class Mover(Entity):
+        idle, lifting = Mode(), Mode()
+        interface = Interface(idle, [lifting])
+
+    def firm(roles):
+        class Firm(Network):
+            movers, unit = Population(Mover(), size=2), SystemUnit()
+            lift = Activity(0.5, front=movers.lifting, back=movers.lifting)
+            order = Rule(unit, Every(1), lift, **roles(movers))
+
+        return Firm
+
+    sound = firm(lambda movers: {"front": movers[0], "back": pick(movers)})
+    assert simulate(sound, 20, seed=1).final["lift.starts"] == 20
+    for roles in lambda m: {"front": pick(m)}, lambda m: {"front": m[0], "back": m[integers(2)]}:
+        with pytest.raises(ModelError, match="'order' cannot be sure of a participant for 'back'"):
+            firm(roles)

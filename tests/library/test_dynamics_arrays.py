@@ -167,3 +167,13 @@ def test_it_verifies():
         share = None  # which would divide by zero in an empty region
 
     assert [f.message for f in verify(Plain).findings if f.status != "ok"] == []
+
+
+def test_the_times_of_an_ageing_chain_may_be_a_data_frame():
+    over = Dimension("age", ["young", "old"]), Dimension("side", ["left", "right"])
+    times = pd.DataFrame([[3, 4], [1, 2]], index=["old", "young"], columns=["left", "right"])
+
+    class Aging(Entity):
+        people = AgeingChain(1, over, times)
+
+    assert simulate(Aging, 1).final["people[young,right]"] == approx(np.exp(-1 / 2))

@@ -14,6 +14,7 @@ from habm import (
 from habm.library import (
     Conveyor, Lookup, MaterialDelay, PipelineDelay, Smooth, Trend, interpolate, pulse, ramp, step,
 )  # fmt: skip
+from habm.random import uniform
 
 
 def model(**elements):
@@ -231,6 +232,8 @@ def test_a_time_that_turns_negative_ends_the_run():
         (lambda: Aux(2 * Conveyor(1, 1)), "Read its .content"),
         (lambda: Aux(pulse(1, 1, 0)), "one instant"),
         (lambda: Aux(ramp(1, 2, 1)), "before it starts"),
+        (lambda: Param(interpolate(uniform(), [0, 1], [0, 5], between="smooth")), "be a draw"),
+        (lambda: Param(interpolate(uniform(), [0, 1], [0, 5], beyond="extend")), "be a draw"),
         (lambda: Lookup(now, XS, YS, between="step"), "Did you mean 'stepped'"),
     ],
 )

@@ -12,7 +12,7 @@ from habm import (
     Param, Population, Rate, SimulationError, Stock, Var, count, index, largest, now, simulate, sin,
     total, where,
 )  # fmt: skip
-from habm.library import Absorb, Bound, Generate, Rewiring, degree, mean_degree, ring
+from habm.library import Absorb, Bound, Generate, Rewiring, degree, item, mean_degree, ring
 from habm.random import exponential, poisson, uniform
 
 
@@ -52,6 +52,35 @@ def test_an_agent_is_made_at_the_moment_at_which_the_stock_holds_one(each):
     assert run.times("hatch.make") == approx([0, *((np.arange(6) + 0.5) / 0.3)], rel=1e-12)
     assert list(run.final["fish.mass"]) == list(range(9))
     assert run["eggs"] + each * run["fish"] == approx(each * (3.5 + 0.3 * run.time), rel=1e-13)
+
+
+def test_what_an_agent_takes_may_change():
+    class Dearer(Pond):
+        eggs, cost = Stock(0), Var(1)
+        laying, rise = Flow(1, target=eggs), On(At(2.5), reset={cost: 4})
+        hatch = Generate(Pond.fish, source=eggs, each=cost)
+
+    assert simulate(Dearer, 11, seed=1).times("hatch.make") == approx([1, 2, 6, 10])
+    with pytest.raises(ModelError, match="cannot draw each="):
+        Generate(Pond.fish, source=Pond.eggs, each=uniform(1, 3))
+
+
+def test_each_of_those_absorbed_together_has_its_own_draw():
+    class Netted(Pond):
+        fish = Population(Fish(), size=10_000)
+        catch = Absorb(fish, target=Pond.eggs, on=At(0), each=uniform(0, 2))
+
+    for seed in range(3):  # the standard deviation is 58, and with one draw for all 5,800
+        assert simulate(Netted, 0, seed=seed).final["eggs"] == approx(10_100, abs=250)
+
+
+@pytest.mark.parametrize("mass", [item.mass, Fish.mass, Pond.fish.mass])
+def test_what_those_absorbed_together_add_may_be_written_in_any_way(mass):
+    class Netted(Pond):
+        fish = Population(Fish(mass=[1, 2, 4]), size=3)
+        catch = Absorb(fish.mass > 1, target=Pond.eggs, on=At(0), each=mass)
+
+    assert simulate(Netted, 0, seed=1).final["eggs"] == 106
 
 
 def test_generating_at_events_leaves_the_fraction_and_owes_nothing_later():

@@ -387,4 +387,32 @@ def test_what_is_only_known_in_the_run_is_refused_then():
         with pytest.raises(SimulationError, match=rf"test_space.py:\d+: In space .*{problem}"):
             simulate(Field(side=side), 1)
     with pytest.raises(SimulationError, match=r"test_space.py:\d+.*a Space with cells="):
-        simulate(box(Household()), 1)
+        simulate(Household, 1)
+
+
+def test_a_search_for_a_vacancy_needs_a_space_with_cells():
+    words = r"The Space 'space' has no cells, but 'balls.settle' does jump_to_vacancy\(\). Give it"
+    with pytest.raises(ModelError, match=rf"test_space.py:\d+: {words} cells="):
+        box(Household())
+
+
+def test_a_size_that_changes_ends_the_run():
+    class Growing(Network):
+        side, balls = Var(2), Population(Ball())
+        space = Space(balls, size=(side, 3))
+        grow = On(At(1), reset={side: 5})
+
+    assert simulate(Growing, 0.5).final["space.width"] == 2
+    with pytest.raises(SimulationError, match="In space at time 1, its width cannot change"):
+        simulate(Growing, 2)
+
+
+@pytest.mark.parametrize("command", ["go_to", "jump_to", "offset_to", "distance_to"])
+def test_a_point_is_not_put_together_from_two_random_picks(command):
+    with pytest.raises(ModelError, match="one ref for its x and another for its y"):
+        getattr(Ball.body, command)(pick(Population(Cell())))
+
+
+def test_a_random_point_cannot_be_measured_to():
+    with pytest.raises(ModelError, match="cannot measure to a random point"):
+        Ball.body.distance_to(uniform(0, 9), 1)

@@ -17,13 +17,14 @@ from habm.formalism.functions import where
 from habm.formalism.items import substitute
 from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Operation, Population
+from habm.formalism.variables import Ref, Var
 from habm.library.control.activities import Activity
 from habm.library.control.interface import NAME, Interface, Role
 from habm.library.control.requests import Requests
 from habm.library.control.units import Unit
-from habm.library.control.wiring import Wiring, holders, inside, several, worth_showing
-from habm.library.effects import NOTHING, Effect, change
-from habm.library.parts import all_of, declared_in
+from habm.library.control.wiring import ACTIVITIES, Wiring, holders, inside, several, worth_showing
+from habm.library.effects import NOTHING, Effect, assign
+from habm.library.parts import all_of, declared_in, is_pick, is_random
 
 
 class Rule(Block):
@@ -133,9 +134,9 @@ class Dispatch(Rule):
                 requests._dispatching(requests.items.first),
             )
         ref = as_ref(formula(self._choose))
-        if _is_pick(ref):
+        if is_pick(ref._term):
             ref = _narrowed(ref, requests.items.holds(_members(ref)))
-        is_there = _anyone(ref) if _is_pick(ref) else requests.items.holds(ref)
+        is_there = _anyone(ref) if is_pick(ref._term) else requests.items.holds(ref)
         return ref, (requests.length > 0) & is_there & ~ref.empty, requests._dispatching(ref)
 
     def settings(self) -> Mapping[str, Value]:
@@ -143,10 +144,6 @@ class Dispatch(Rule):
 
     def arrows(self) -> list[tuple[Block, str, Block]]:
         return [(self._requests, "", self), *self._onward()]
-
-
-def _is_pick(ref: Formula) -> bool:
-    return isinstance(ref._term, terms.Aggregate) and ref._term.args[0].value == "pick"
 
 
 def _members(picked: Formula) -> Formula:
@@ -196,7 +193,7 @@ class _Firing:
 
     def require(self, ref: Value) -> Value:
         ref = as_ref(formula(ref))
-        self.needs.append(_anyone(ref) if _is_pick(ref) else ~ref.empty)
+        self.needs.append(_anyone(ref) if is_pick(ref._term) else ~ref.empty)
         return ref
 
     def bring_about(self, target: Value) -> None:
@@ -245,7 +242,13 @@ class _Firing:
             role = activity._roles[name]
             taken = [chosen[twin] for twin in activity._played_by(role.holder) if twin in chosen]
             ref = as_ref(formula(given[name] if name in given else _longest_free(role)))
-            if _is_pick(ref) and ref._term is not getattr(self.item, "_term", None):
+            if any(map(is_random, taken)) or (is_random(ref) and not is_pick(ref._term)):
+                raise self.rule.mistake(
+                    f"cannot be sure of a participant for '{name}', because a random choice is "
+                    "made anew each time that it is read. Choose at random only with pick(), and "
+                    "only for the last role that a population plays; or draw into a Ref first."
+                )
+            if is_pick(ref._term) and ref._term is not getattr(self.item, "_term", None):
                 others = [formula(role.holder) != other for other in taken]
                 ref = self.require(_narrowed(ref, all_of(role.part("_can_{}"), *others)))
             else:
@@ -272,7 +275,17 @@ class _Firing:
         if isinstance(self.rule, Dispatch) and self.model.current(self.rule._requests) is requests:
             raise self.rule.mistake("files each request where it came from, without end.")
         fields = self.fields(("item", *requests._kept))
-        self.effect += requests._filing(self.model, fields["item"], fields)
+        if not is_random(fields["item"]):
+            self.effect += requests._filing(self.model, fields["item"], fields)
+            return
+        # Filing reads the item several times. So it is drawn here, and filed by a second edge.
+        noted: dict[str, Value] = {}
+        for name, value in fields.items():
+            noted[name] = self.wiring.add(f"_next_{name}", Ref() if name == "item" else Var(0))
+            self.effect += assign(noted[name], value)
+        drawn = noted["item"]
+        filing = requests._filing(self.model, drawn, noted) + assign(drawn, None)
+        self.wiring.add("_file", On(Guard(~drawn.empty), order=ACTIVITIES, **filing.labels()))
 
     def send(self, target: Value) -> None:
         port = target
@@ -326,8 +339,7 @@ class _Firing:
 
     def add_own_labels(self) -> None:
         for variable, value in self.rule._reset.items():
-            new = self.about(value)
-            self.effect += change(variable, lambda _, new=new: new)  # type: ignore[misc]
+            self.effect += assign(variable, self.about(value))
         for message in self.rule._out:
             if isinstance(message, Message):
                 fields = {name: self.about(value) for name, value in message.fields.items()}

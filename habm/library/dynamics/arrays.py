@@ -25,6 +25,7 @@ from habm.library.dynamics.dimensions import (
     shape_of,
     spelt,
     spread,
+    with_labels,
     written,
 )
 from habm.library.parts import is_number
@@ -202,6 +203,7 @@ class AgeingChain(StockArray):
         if not is_table(times):
             return times
         if hasattr(times, "keys"):
+            times = with_labels(times)
             times = {age.label(key): times[key] for key in times.keys()}
         elif len(times) == len(age):
             times = dict(zip(age, times, strict=True))

@@ -263,6 +263,13 @@ def is_table(value: Value) -> bool:
     return not isinstance(value, Formula) and (is_sequence or getattr(value, "ndim", 0) > 0)
 
 
+def with_labels(table: Any) -> Any:
+    """A pandas object as a dict of its rows, since its order must not count. Others stay."""
+    if not hasattr(table, "to_dict"):
+        return table
+    return table.to_dict("index") if table.ndim == 2 else table.to_dict()
+
+
 def spread(value: Value, over: Shape) -> Callable[[Cell], Value]:
     """What a number, an expression or a table gives to each cell."""
     if is_table(value):
@@ -294,8 +301,7 @@ def _from_table(table: Any, over: Shape) -> Callable[[Cell], Value]:
     if not over:
         raise ModelError("This table is nested more deeply than there are dimensions.")
     first, rest = over[0], over[1:]
-    if hasattr(table, "to_dict"):  # pandas has labels, so its order must not count
-        table = table.to_dict("index") if table.ndim == 2 else table.to_dict()
+    table = with_labels(table)
     if isinstance(table, Mapping):
         rows: dict[str, Any] = {}
         for key, value in table.items():

@@ -8,6 +8,7 @@ from habm.formalism.expressions import Formula, Value, number
 from habm.formalism.functions import floor, lookup, maximum, minimum
 from habm.formalism.variables import Aux
 from habm.library.dynamics.bases import Valued
+from habm.library.parts import is_random
 
 _BETWEEN, _BEYOND = ("linear", "stepped", "smooth"), ("hold", "extend")
 
@@ -31,6 +32,11 @@ def interpolate(
         if beyond == "extend":
             raise ModelError("A stepped lookup has no slope to extend. Take beyond= away.")
         return lookup(_piece(x, xs), range(len(xs)), ys)
+    if is_random(x) and (between, beyond) != ("linear", "hold"):
+        raise ModelError(
+            "A smooth or extended lookup reads its x several times, so that cannot be a draw. "
+            "Draw it into a Param or a Var first."
+        )
     slopes = [(ys[k + 1] - ys[k]) / (xs[k + 1] - xs[k]) for k in (0, -2)]
     if between == "smooth":
         value, slopes = _monotone_cubic(x, xs, ys)

@@ -14,7 +14,7 @@ from habm.formalism.functions import floor
 from habm.formalism.modes import On
 from habm.formalism.structure import Couple, Links, Population
 from habm.formalism.variables import Param
-from habm.library.parts import declared_in, is_number, requirement
+from habm.library.parts import declared_in, is_fixed, is_number, is_random, requirement
 from habm.library.space.body import SEEKING, Body
 from habm.library.space.cells import Cell, Occupants
 from habm.library.topologies import within
@@ -47,7 +47,8 @@ class Space(blocks.Block):
                 raise self.mistake(f"needs sizes that are finite and above 0, not {length}.")
         self._movers, self._walls, self._cells = movers, walls, cells
         self._settings = {"for": list(movers), "width": size[0], "height": size[1], "walls": walls}
-        self.width, self.height = Param(size[0]), Param(size[1])
+        self._add_length("width", size[0])
+        self._add_length("height", size[1])
         self._require("size", (self.width > 0) & (self.height > 0), "its size must be above 0")
         if cells is not None:
             self._settings |= {"cells": cells, "cell_size": cell_size}
@@ -68,6 +69,8 @@ class Space(blocks.Block):
     def wire(self, model: blocks.Body) -> Mapping[str, Declaration]:
         if not self._movers and self._cells is None:
             raise self.mistake("is empty. Name who is in it: Space(people, size=(100, 50)).")
+        if all(space._cells is None for space in model.all(Space)):
+            self._refuse_searches(model)
         parts: dict[str, Declaration] = {}
         names = [model.name_of(mover) for mover in self._movers if self._body_of(mover)]
         for name, mover in zip(names, self._movers, strict=True):
@@ -80,6 +83,22 @@ class Space(blocks.Block):
             parts["side"] = Couple(self.cell_size, cells.door.side)
         return {f"{model.name_of(self)}._{name}": part for name, part in parts.items()}
 
+    def _add_length(self, name: str, given: Value) -> None:
+        """It is read once, so an expression must not change afterwards."""
+        setattr(self, name, length := Param(given))
+        if not (is_fixed(given) or is_random(given)):
+            self._require(name, length == given, f"its {name} cannot change. Give it a Param")
+
+    def _refuse_searches(self, model: blocks.Body) -> None:
+        for mover in map(model.current, filter(self._body_of, self._movers)):
+            elements = declared_in(mover).values()
+            for body in (element for element in elements if isinstance(element, Body)):
+                for edge in body._seeking(elements):
+                    raise self.mistake(
+                        f"has no cells, but '{label(mover)}.{label(edge)}' does jump_to_vacancy(). "
+                        "Give it cells=, a population of Cell."
+                    )
+
     def _add_cells(self, cells: Any, size: tuple[Value, Value], side: Value) -> None:
         self._checked_cells(cells, None)
         if all(is_number(length) for length in (*size, side, cells._size)):
@@ -91,7 +110,7 @@ class Space(blocks.Block):
                     f"has {columns:g} by {rows:g} squares for the {cells._size} members of "
                     f"'{label(cells)}'. Give that population size={wanted}."
                 )
-        self.cell_size = Param(side)
+        self._add_length("cell_size", side)
         across, up = self.width / self.cell_size, self.height / self.cell_size
         self.columns, self.rows = Param(floor(across + 0.5)), Param(floor(up + 0.5))
         is_whole = abs(across - self.columns) + abs(up - self.rows) <= 2 * _ROUNDING

@@ -1,7 +1,7 @@
 """The block that moves an entity through a plane."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from attrs import frozen
@@ -14,7 +14,7 @@ from habm.formalism.expressions import Formula, RefExpr, Value, describe_value, 
 from habm.formalism.functions import cos, floor, maximum, minimum, now, sin, sqrt, where
 from habm.formalism.modes import Edge, On
 from habm.formalism.variables import Aux, Flow, Input, Ref, Stock, Var
-from habm.library.parts import is_number
+from habm.library.parts import is_number, is_random
 
 Reset = dict[Any, Value]
 
@@ -133,6 +133,8 @@ class Body(blocks.Block):
             return where(self.wraps, gap - length * floor(gap / length + 0.5), gap)
 
         x, y = self._point("offset_to", x, y)
+        if is_random(x) or is_random(y):
+            raise ModelError("A body cannot measure to a random point. Draw it into vars first.")
         return shorter(x - self.x, self.width), shorter(y - self.y, self.height)
 
     def distance_to(self, x: Value, y: Value = None) -> Formula:
@@ -146,12 +148,20 @@ class Body(blocks.Block):
     def wire(self, model: blocks.Body) -> Mapping[str, Declaration]:
         for extra in model.all(Body)[1:]:
             raise extra.mistake(f"is the second in {model.name}, which can only be in one place.")
-        resets = [edge.reset for edge in model.all(Edge) if isinstance(edge.reset, Mapping)]
-        if not any(reset.get(self._command) is SEEK for reset in resets):
+        if not self._seeking(model.all(Edge)):
             return {}
         is_in_vain = ~self._has_cells & (self._command == SEEK)
         problem = "jump_to_vacancy() needs the body to be in a Space with cells="
         return {f"{model.name_of(self)}._check_cells": _refusal(is_in_vain, problem)}
+
+    def _seeking(self, elements: Iterable[Declaration]) -> list[Edge]:
+        """Among the elements of its class, the edges that `jump_to_vacancy`."""
+        edges = (element for element in elements if isinstance(element, Edge))
+        return [
+            edge
+            for edge in edges
+            if isinstance(edge.reset, Mapping) and edge.reset.get(self._command) is SEEK
+        ]
 
     def _add_velocity(self, heading: Value, velocity: Any) -> None:
         if heading is not None and velocity is not None:
@@ -275,6 +285,11 @@ class Body(blocks.Block):
             return formula(x), formula(y)
         if not isinstance(x, RefExpr):
             raise ModelError(f"{command}() needs x and y, or a ref, not {describe_value(x)} alone.")
+        if is_random(x):
+            raise ModelError(
+                f"{command}() would draw one ref for its x and another for its y. Put the ref in a "
+                "Ref first, and give it that."
+            )
         return x.x, x.y
 
     def _checked(self, speed: Value) -> Value:
@@ -300,4 +315,5 @@ def _refusal(condition: Value, problem: str) -> Edge:
     def refuse(entity: object, event: object) -> None:
         raise ValueError(problem)
 
-    return Edge(source=None, target=None, events=(Guard(condition),), order=CHECKS, action=refuse)
+    events = (Guard(condition),)
+    return Edge(source=None, target=None, events=events, order=CHECKS, action=refuse, doc=problem)
