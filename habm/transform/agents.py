@@ -14,10 +14,11 @@ from habm.lowering.nodes import deep_recursion
 from habm.random import uniform
 from habm.transform.accounts import Account
 from habm.transform.assembly import AGENTS, Assembly
-from habm.transform.compartments import POPULATIONS, RULES, Compartments, read_sd
+from habm.transform.compartments import POPULATIONS, RULES, Compartments
 from habm.transform.contacts import LINKS, SPACE, Contacts, Graph, Plane, join_those_who_meet
 from habm.transform.definitions import name
 from habm.transform.members import Members
+from habm.transform.reading import read_sd
 from habm.transform.variation import VARIATION, read_draws
 
 _STRIDE = 32_452_843  # a prime above the size of any population, so it visits each place once

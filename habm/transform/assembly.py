@@ -114,17 +114,16 @@ class Assembly:
         if not sd.reads_varied(rate):
             return rate
         for product in sd.monomials.of(rate):
-            varied = [s for s in product.free_symbols if sd.reads_varied(self.atoms.terms[s])]
-            rest, factor = product.as_independent(*varied, as_Add=False)
+            rest, factor = sd.monomials.separate(product, sd.reads_varied)
             stock = next(iter(sd.monomials.factors(product)), None)
-            if varied and stock:
+            if factor != 1 and stock:
                 members, summed = self.home[stock], self.network.fresh(f"{title}_total")
                 share = Output(Formula(members.own(self.atoms.term(factor), f"{title}_factor")))
                 self.totals.append(
                     (summed, members, str(members.kind.new(f"{title}_share", share)._label), stock)
                 )
                 product = rest / self.atoms(name(stock)) * self.atoms(name(summed))
-            elif varied:
+            elif factor != 1:
                 self.account._admit(f"'{title}' has a term of no agent, which reads the SD value.")
             parts.append(product)
         return sd.monomials.rest(parts, 1)

@@ -13,7 +13,6 @@ from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.conversions import conversions
 from habm.formalism.entity import Model
-from habm.formalism.errors import ModelError
 from habm.formalism.expressions import formula
 from habm.formalism.terms import Path, Term, build
 from habm.formalism.topology import Everyone, Topology
@@ -23,6 +22,8 @@ from habm.transform.accounts import Account
 from habm.transform.arithmetic import ONE, ZERO, folded, over, plus, times
 from habm.transform.building import Builder, names_in
 from habm.transform.definitions import in_modes, name, rate_of
+from habm.transform.means import chance_of, is_random, mean_of
+from habm.transform.reading import refusal
 from habm.writing import identifier
 
 _OWN_STATE = "A mean field knows only how many are in each mode, so give that state modes."
@@ -84,15 +85,15 @@ class Averages:
             yield
         except NoMeanField as problem:
             kind = self.populations[owner].kind if owner else self.kind
-            raise ModelError(f"{kind.name}.{element.name} {problem}", element.location) from None
+            raise refusal(kind, element, str(problem)) from None
 
     def mean(self, term: Term, at: Situation) -> Term:
         """Over its draws."""
-        return self.known(probing.mean_of(self.plain(term, at)))
+        return self.known(mean_of(self.plain(term, at)))
 
     def chance(self, condition: Term, at: Situation) -> Term:
         self.refuse_to_test_a_mean(plain := self.plain(condition, at))
-        return self.known(probing.chance_of(plain))
+        return self.known(chance_of(plain))
 
     def known(self, mean: Term | None) -> Term:
         if mean is None:
@@ -178,14 +179,14 @@ class Averages:
         self.require_alike(owner, variable)
         is_listed = isinstance(given, terms.PerMember) or given.has(terms.INDEX)
         value = given if is_listed else self.plain(given, at)
-        differs = is_listed or probing.is_random(value)
+        differs = is_listed or is_random(value)
         if differs and at.keeps_spread and not is_listed:
             self.account._admit(f"'{title}' is drawn anew for each stay, not once for each member.")
             return value
         if isinstance(value, terms.Name):
             return value
         if path not in self.params:
-            mean = None if is_listed else probing.mean_of(value)
+            mean = None if is_listed else mean_of(value)
             if mean is None:
                 mean = formula(self.sampled_mean(owner, value, title, is_listed))._term
             wish = f"{owner}_{variable.name}" if variable.name in self.builder.taken else path[1]

@@ -3,161 +3,135 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
-from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
+from habm.feedback.intervals import EVERYTHING, ONE, RISING, TRUTH, ZERO, Interval, spanning
 from habm.formalism import terms
 from habm.formalism.terms import Term
 from habm.transform.definitions import Definitions
 
-
-class Span(NamedTuple):
-    low: float
-    high: float
-
-    @property
-    def sign(self) -> int:
-        """1 if it is never negative, -1 if never positive, and otherwise 0."""
-        return 1 if self.low >= 0 else -1 if self.high <= 0 else 0
-
-
-ANY, POSITIVE, NEGATIVE = Span(-math.inf, math.inf), Span(0, math.inf), Span(-math.inf, 0)
-NOTHING, TRUE, MAYBE = Span(0, 0), Span(1, 1), Span(0, 1)
-
-_RISING: dict[type, Callable[[Any], Any]] = {
-    sympy.exp: np.exp, sympy.tanh: np.tanh, sympy.atan: np.arctan, sympy.floor: np.floor,
-    sympy.ceiling: np.ceil, sympy.log: lambda x: np.log(max(x, 0)),
+_MONOTONE: dict[type, Callable[[float], float]] = {
+    sympy.tanh: math.tanh, sympy.atan: math.atan, sympy.floor: np.floor, sympy.ceiling: np.ceil,
 }  # fmt: skip
 _SIGNED_DRAWS = ("normal", "laplace", "logistic", "gumbel", "standard_t")
 _DRAWS_BETWEEN = ("uniform", "integers", "triangular", "choice")
 
 
-def hull(values: Iterable[float]) -> Span:
+def sign_of(span: Interval) -> int:
+    """1 if it is never negative, -1 if never positive, and otherwise 0."""
+    return 1 if span.low >= 0 else -1 if span.high <= 0 else 0
+
+
+def _hull(values: Iterable[float]) -> Interval:
     listed = [float(value) for value in values]
-    return ANY if any(map(math.isnan, listed)) else Span(min(listed), max(listed))
+    return EVERYTHING if any(map(math.isnan, listed)) else spanning(listed)
 
 
-def _times(a: Span, b: Span) -> Span:
-    return hull(x * y if x and y else 0 for x in a for y in b)
-
-
-def _plus(a: Span, b: Span) -> Span:
-    return hull((a.low + b.low, a.high + b.high))
-
-
-def _minus(a: Span) -> Span:
-    return Span(-a.high, -a.low)
-
-
-def _size(a: Span) -> Span:
-    return hull([*map(abs, a), *[0] * (not a.sign)])
-
-
-def _power(base: Span, exponent: Span) -> Span:
-    is_whole = exponent.low == exponent.high and exponent.low % 1 == 0
-    if is_whole and exponent.low % 2 and base.low < 0:
-        return _minus(_power(_minus(base), exponent)) if base.sign else ANY
-    return hull(np.float64(x) ** y for x in _size(base) for y in exponent)
+def _by_ends(choose: Callable[..., float], spans: list[Interval]) -> Interval:
+    return Interval(choose(span.low for span in spans), choose(span.high for span in spans))
 
 
 class Bounds:
-    """``known`` bounds some names. ``widely``, a param stands for any value of the same sign."""
+    """Gives the interval of a term. ``known`` has those of some names.
+
+    ``usual`` has the bounds with the params as they are. Given that, each param here stands for any
+    value of the same sign.
+    """
 
     def __init__(
-        self, definitions: Definitions, known: Mapping[str, Span], widely: Bounds | None = None
+        self, definitions: Definitions, known: Mapping[str, Interval], usual: Bounds | None = None
     ) -> None:
-        self.definitions, self.known, self.usual = definitions, dict(known), widely
+        self.definitions, self.known, self.usual = definitions, dict(known), usual
 
-    def __call__(self, term: Term) -> Span:
-        with np.errstate(all="ignore"):
-            return self.span(term)
-
-    def named(self, name: str) -> Span:
+    def named(self, name: str) -> Interval:
         if name not in self.known:
-            self.known[name] = ANY  # what a loop through a delay sees
+            self.known[name] = EVERYTHING  # what a loop through a delay sees
             self.known[name] = self.defined(name)
         return self.known[name]
 
-    def defined(self, name: str) -> Span:
+    def defined(self, name: str) -> Interval:
         definitions = self.definitions
         if name in definitions.formulas:
-            return self.span(definitions.formulas[name])
+            return self(definitions.formulas[name])
         if self.usual:
-            return (ANY, POSITIVE, NEGATIVE)[self.usual.named(name).sign]
+            return (EVERYTHING, RISING, -RISING)[sign_of(self.usual.named(name))]
         if name in definitions.params:
-            return self.span(definitions.params[name])
+            return self(definitions.params[name])
         variable = definitions.kind.variables.get(name)
         if variable and variable.kind == "input" and variable.range:
-            return Span(*variable.range)
-        return MAYBE if name in definitions.kind.modes else ANY
+            return Interval(*variable.range)
+        return TRUTH if name in definitions.kind.modes else EVERYTHING
 
-    def span(self, term: Term) -> Span:
+    def __call__(self, term: Term) -> Interval:
         kind = type(term)
         if isinstance(term, sympy.Number | sympy.logic.boolalg.BooleanAtom):
-            return hull([float(term) if term.is_Number else bool(term)])
+            return _hull([float(term) if term.is_Number else bool(term)])
         if isinstance(term, terms.Name):
             return self.named(term.name)
         if term == terms.NOW:
-            return Span(self.definitions.kind.start or 0, math.inf)
+            return Interval(self.definitions.kind.start or 0, math.inf)
         if isinstance(term, terms.Delayed):  # it goes on when its signal has stopped
             signal, _, first = term.args
             usual = self.usual or self
-            return hull(
-                [*usual.span(signal), *usual.span(signal if first == terms.ABSENT else first)]
-            )
-        parts = [self.span(part) for part in term.args]
-        if kind in _RISING:
-            return hull(map(_RISING[kind], parts[0]))
+            return usual(signal) | usual(signal if first == terms.ABSENT else first)
+        parts = [self(part) for part in term.args]
+        if kind in _MONOTONE:
+            return parts[0].through(_MONOTONE[kind])
         match term:
             case sympy.Add():
-                return reduce(_plus, parts)
+                return reduce(operator.add, parts)
             case sympy.Mul():
-                return reduce(_times, parts)
+                return reduce(operator.mul, parts)
             case sympy.Pow():
-                return _power(*parts)
+                return parts[0].power(parts[1])
             case sympy.Abs():
-                return _size(parts[0])
+                return parts[0].size()
+            case sympy.exp():
+                return parts[0].exp()
+            case sympy.log():
+                return parts[0].log()
             case sympy.sin() | sympy.cos():
-                return Span(-1, 1)
+                return Interval(-1, 1)
             case sympy.Mod():
-                return hull([0, *parts[1]])
+                return ZERO | parts[1]
             case terms.Minimum() | terms.Maximum():
                 choose = min if kind is terms.Minimum else max
-                return Span(*map(choose, zip(*parts, strict=True)))
+                return _by_ends(choose, parts)
             case terms.Where():
                 test, then, otherwise = parts
-                return hull([*then * (test != NOTHING), *otherwise * (test != TRUE)])
+                return then if test == ONE else otherwise if test == ZERO else then | otherwise
             case terms.Lookup():
                 (xs, ys), x = term.args[1].value, parts[0]
                 inner = [y for at, y in zip(xs, ys, strict=True) if x.low <= at <= x.high]
-                return hull([*np.interp(x, xs, ys), *inner])
+                return _hull([*np.interp(x.ends, xs, ys), *inner])
             case terms.Random():
                 return self.drawn(term.args[0].value, parts[1:])
             case terms.Indicator():
                 return parts[0]
-        return self.truth(term, parts) if isinstance(term, terms.CONDITIONS) else ANY
+        return self.truth(term, parts) if isinstance(term, terms.CONDITIONS) else EVERYTHING
 
-    def drawn(self, distribution: str, parameters: list[Span]) -> Span:
+    def drawn(self, distribution: str, parameters: list[Interval]) -> Interval:
         if distribution in _DRAWS_BETWEEN:
             ends = parameters[: len(parameters) // 2] if distribution == "choice" else parameters
-            return hull(end for span in ends for end in span)
+            return reduce(operator.or_, ends)
         if distribution in ("chance", "beta"):
-            return MAYBE
-        return ANY if distribution in _SIGNED_DRAWS else POSITIVE
+            return TRUTH
+        return EVERYTHING if distribution in _SIGNED_DRAWS else RISING
 
-    def truth(self, condition: Term, parts: list[Span]) -> Span:
+    def truth(self, condition: Term, parts: list[Interval]) -> Interval:
         match condition:
             case sympy.Not():
-                return _plus(TRUE, _minus(parts[0]))
+                return ONE - parts[0]
             case terms.AllOf() | terms.AnyOf():
                 choose = min if isinstance(condition, terms.AllOf) else max
-                return Span(*map(choose, zip(*parts, strict=True)))
+                return _by_ends(choose, parts)
             case sympy.Rel():
-                gap = _plus(parts[0], _minus(parts[1]))
-                telling = [*gap, *[0] * (gap.low <= 0 <= gap.high)]
-                return hull(bool(type(condition)(int(np.sign(x)), 0)) for x in telling)
-        return MAYBE
+                gap = parts[0] - parts[1]
+                telling = [*gap.ends, *[0] * (gap.low <= 0 <= gap.high)]
+                return _hull(bool(type(condition)(int(np.sign(x)), 0)) for x in telling)
+        return TRUTH

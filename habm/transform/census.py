@@ -14,6 +14,7 @@ from habm.transform import probing
 from habm.transform.arithmetic import ONE, ZERO, minus, over, plus, times
 from habm.transform.averaging import Averages, NoMeanField, Situation, lifted
 from habm.transform.definitions import name
+from habm.transform.means import is_random
 
 STOCKS = "Stocks"
 Shares = dict[str, Term]  # by mode
@@ -25,10 +26,10 @@ def is_at_once(event: spec.Event) -> bool:
 
 def is_memoryless(delay: Term) -> bool:
     if isinstance(delay, sympy.Mul):
-        draws = [factor for factor in delay.args if probing.is_random(factor)]
+        draws = [factor for factor in delay.args if is_random(factor)]
         return len(draws) == 1 and is_memoryless(draws[0])
     is_exponential = isinstance(delay, terms.Random) and delay.args[0].value == "exponential"
-    return is_exponential and not probing.is_random(delay.args[1])
+    return is_exponential and not is_random(delay.args[1])
 
 
 class Census:
@@ -64,11 +65,8 @@ class Census:
         for variable in self.averages.kind.variables_of("aux", "output"):
             if isinstance(variable.value, terms.Aggregate):
                 how, _, _, where, via = variable.value.args
-                if (how.value, where, via) == (
-                    "count",
-                    terms.Name((self.owner, mode)),
-                    terms.ABSENT,
-                ):
+                is_plain_count = how.value == "count" and via == terms.ABSENT
+                if is_plain_count and where == terms.Name((self.owner, mode)):
                     return variable
         return None
 
@@ -111,13 +109,13 @@ class Census:
 
     def length(self, delay: Term, title: str) -> int:
         """A chain of n stocks has a variance of 1/n of the square of its mean."""
-        is_random, wanted = probing.is_random(delay), math.inf
-        if is_random:
+        is_drawn, wanted = is_random(delay), math.inf
+        if is_drawn:
             draws = self.averages.sample(delay)
             wanted = np.mean(draws) ** 2 / np.var(draws) if np.var(draws) else math.inf
         length = max(1, round(min(wanted, self.most_stages)))
         self.account._admit(
-            f"The {'random' if is_random else 'fixed'} delay of {title} is "
+            f"The {'random' if is_drawn else 'fixed'} delay of {title} is "
             f"{f'a chain of {length} stocks' if length > 1 else 'one stock'}. That has the same "
             f"mean, and a spread of {length**-0.5:.0%} of it in place of {wanted**-0.5:.0%}."
         )
@@ -236,7 +234,7 @@ def _variable(
 
 def _index_below(test: Term) -> Term | None:
     """The first index that fails a test such as ``index < 10``, or None for any other test."""
-    if isinstance(test, sympy.Rel) and test.args[0] == terms.INDEX and not probing.is_random(test):
+    if isinstance(test, sympy.Rel) and test.args[0] == terms.INDEX and not is_random(test):
         bound = test.args[1]
         if isinstance(test, sympy.Lt):
             return sympy.ceiling(bound) if bound.is_Number else build(sympy.ceiling, bound)

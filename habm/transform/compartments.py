@@ -7,18 +7,19 @@ import networkx as nx
 import sympy
 from attrs import evolve, frozen
 
+from habm.feedback.intervals import RISING
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.entity import Model
-from habm.formalism.errors import Location, ModelError, here, listing, suggestion
+from habm.formalism.errors import Location, ModelError, here, listing
 from habm.formalism.terms import Term, build
 from habm.transform import probing
 from habm.transform.accounts import Account
 from habm.transform.arithmetic import ZERO
-from habm.transform.bounds import POSITIVE, Bounds
-from habm.transform.definitions import Definitions, configured, derivative, name, rate_of
+from habm.transform.bounds import Bounds, sign_of
+from habm.transform.definitions import Definitions, derivative, name, rate_of
 from habm.transform.monomials import Monomials
 from habm.transform.pairing import Ends, paired
+from habm.transform.reading import refusal, stocks_named
 
 POPULATIONS, RULES = "1. Populations", "3. Transitions"
 _SIGNALS = ("Smooth", "Trend")  # blocks whose stocks hold no material
@@ -34,51 +35,6 @@ class Transfer:
     products: list[Term]
     location: Location
     doc: str | None = None
-
-
-def stocks_named(kind: spec.Specification, given: Any, option: str) -> list[str]:
-    """By name, label or declaration. A block or an array stands for all its stocks."""
-    found: list[str] = []
-    for each in given if isinstance(given, list | tuple | set | frozenset) else [given]:
-        text = each if isinstance(each, str) else str(getattr(each, "_label", each))
-        text = kind.labelled.get(text, text)
-        named = [s for s in kind.flows_of if s == text or s.startswith((f"{text}.", f"{text}["))]
-        if not named:
-            advice = suggestion(text, (s for s in kind.flows_of if not spec.is_private(s)))
-            raise ModelError(f"{option}= has '{text}', which is no stock of {kind.name}. {advice}")
-        found += named
-    return [stock for stock in kind.flows_of if stock in found]
-
-
-def read_sd(model: Model) -> spec.Specification:
-    kind = configured(model)
-    for component in kind.components.values():
-        raise ModelError(
-            f"{kind.name}.{component.name} is a component. Transform the entity that has the "
-            "stocks, and put the result in its place in the network.",
-            component.location,
-        )
-    refuse_python(kind)
-    return kind
-
-
-def refuse_python(kind: spec.Specification) -> None:
-    for element in (e for e in kind.elements.values() if not _only_checks(kind, e)):
-        parts = (part for term in spec.terms_of(element) for part in terms.walk(term))
-        function = next((p.name for p in parts if isinstance(p, terms.PythonFunction)), None)
-        if function or getattr(element, "action", None):
-            what = f"calls the Python function '{function}'" if function else "has a Python action"
-            remedy = "habm's own functions, or a lookup" if function else "reset= and out="
-            raise ModelError(
-                f"{kind.name}.{element.name} {what}, which a transformation cannot see into. "
-                f"Write it with {remedy}.",
-                element.location,
-            )
-
-
-def _only_checks(kind: spec.Specification, element: spec.Element) -> bool:
-    """The library's blocks use actions to word their mistakes."""
-    return bool(kind.block_of(element.name)) and "._check" in element.name
 
 
 class Compartments:
@@ -104,9 +60,6 @@ class Compartments:
             for transfer in self.split(flow)
         ]
         self.populations = self.joined((t.source, t.target) for t in self.transfers)
-
-    def refusal(self, element: spec.Element | Transfer, problem: str) -> ModelError:
-        return ModelError(f"{self.kind.name}.{element.name} {problem}", element.location)
 
     def joined(self, pairs: Iterable[Ends], stocks: Iterable[str] = ()) -> list[list[str]]:
         graph: nx.Graph[Any] = nx.empty_graph(stocks or self.stocks)
@@ -138,13 +91,15 @@ class Compartments:
     def refuse_the_uncountable(self) -> None:
         for stock in self.stocks:
             if not 0 <= self.initial[stock] < float("inf"):
-                raise self.refusal(
+                raise refusal(
+                    self.kind,
                     self.kind.variables[stock],
                     f"starts at {self.initial[stock]:g}, which is no number of agents. If it is "
                     f"not a count, leave it continuous with keep=['{stock}'].",
                 )
             for edge in (edge for edge in self.kind.edges.values() if stock in edge.reset):
-                raise self.refusal(
+                raise refusal(
+                    self.kind,
                     edge,
                     f"resets '{stock}', and does not say which agents that changes. Write it as a "
                     f"flow, or leave the stock continuous with keep=['{stock}'].",
@@ -161,7 +116,7 @@ class Compartments:
         return found
 
     def bounds(self, never_negative: Iterable[str]) -> Bounds:
-        return Bounds(self.definitions, dict.fromkeys(never_negative, POSITIVE))
+        return Bounds(self.definitions, dict.fromkeys(never_negative, RISING))
 
     def find_the_never_negative(self) -> set[str]:
         """Stocks and vars: first suppose that all are, and then drop those that break it."""
@@ -221,7 +176,11 @@ class Compartments:
         monomials, atoms = self.monomials, self.monomials.atoms
         whole = monomials.rest(flow.products, 1)
         if self.definitions.reader(lambda _: False, lambda p: isinstance(p, terms.Noise))(whole):
-            raise self.refusal(flow, "has noise(). Agents are random by themselves: take it out.")
+            raise ModelError(
+                f"{self.kind.name}.{flow.name} has noise(). Agents are random by themselves: take "
+                "it out.",
+                flow.location,
+            )
         is_of_rates = flow.name not in self.kind.flows
         title = f"{flow.target}_loss" if is_of_rates and not flow.source else f"{flow.name}_reverse"
         reverse = evolve(flow, name=self.fresh(title), source=flow.target, target=flow.source)
@@ -235,7 +194,7 @@ class Compartments:
         back = [-product for product in flow.products if signs[product] < 0]
         common = monomials.common(flow.products)
         net = monomials.rest(flow.products, common)
-        sign = monomials.bounds(whole).sign
+        sign = sign_of(monomials.bounds(whole))
         # Between two stocks, only an exchange such as k * (a - b) has terms that go both ways.
         is_exchange = not sign and all(flow.source not in monomials.factors(p) for p in back)
         ways = []

@@ -10,7 +10,7 @@ from habm.formalism.errors import ModelError, listing, suggestion
 from habm.formalism.expressions import describe_value
 from habm.formalism.functions import maximum, where
 from habm.formalism.structure import Couple, Links
-from habm.formalism.topology import Everyone, Newcomers, Topology, Within
+from habm.formalism.topology import Everyone, Topology, Within
 from habm.formalism.variables import Aux, Param, Stock
 from habm.library import Body, Space, mean_degree
 from habm.random import uniform
@@ -102,11 +102,9 @@ class Graph(Contacts):
 
 
 def _links_newcomers(graph: Any) -> bool:
-    rule = graph.newcomers if isinstance(graph, Topology) else None
-    ways = (
-        (rule or Newcomers()).latest,
-        *(getattr(rule, way, 0) for way in ("popular", "random", "chance")),
-    )
+    if not isinstance(graph, Topology) or (rule := graph.newcomers) is None:
+        return False
+    ways = rule.latest, rule.popular, rule.random, rule.chance
     return not all(isinstance(way, numbers.Real) and way == 0 for way in ways)
 
 

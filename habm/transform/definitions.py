@@ -3,41 +3,15 @@
 from collections.abc import Callable, Mapping
 
 import sympy
-from attrs import evolve
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.entity import Model, specify
-from habm.formalism.errors import ModelError
 from habm.formalism.terms import Term, build
 from habm.transform.arithmetic import ZERO
 
 
 def name(text: str) -> Term:
     return terms.Name((text,))
-
-
-def configured(model: Model) -> spec.Specification:
-    """A model's kind, with the values of a configured copy as its defaults."""
-    root = specify(model)
-    elements, modes = dict(root.kind.elements), dict(root.kind.modes)
-    for path, given in root.values.items():
-        value = terms.rewrite(given, _from_inside)
-        element = elements.get(path[0])
-        if isinstance(element, spec.Component):
-            elements[path[0]] = evolve(element, values={**element.values, path[1:]: value})
-        elif isinstance(element, spec.Variable):
-            elements[path[0]] = evolve(element, value=value)
-        elif isinstance(value, terms.Text):  # the first mode is the initial one
-            first = {value.value: modes[value.value]}
-            modes, elements = first | modes, {**first, **elements} if len(modes) > 1 else elements
-        else:
-            raise ModelError(f"Give {root.name} one plain mode for mode=.", root.location)
-    return evolve(root.kind, elements=elements, modes=modes)
-
-
-def _from_inside(part: Term) -> Term | None:
-    return terms.Name(part.value[1:]) if isinstance(part, terms.Name) else None
 
 
 def in_modes(modes: tuple[str, ...]) -> Term:

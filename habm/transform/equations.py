@@ -8,7 +8,8 @@ import sympy
 from habm.formalism import terms
 from habm.formalism.entity import Model
 from habm.formalism.terms import Term
-from habm.transform.definitions import Definitions, configured, derivative
+from habm.transform.definitions import Definitions, derivative
+from habm.transform.reading import configured
 
 _FUNCTIONS: dict[type, Callable[..., Term]] = {
     terms.Minimum: sympy.Min, terms.Maximum: sympy.Max, terms.AllOf: sympy.And,

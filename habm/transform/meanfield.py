@@ -20,8 +20,8 @@ from habm.transform.arithmetic import minus, plus
 from habm.transform.averaging import Averages, NoMeanField, Situation
 from habm.transform.building import own, span_of
 from habm.transform.census import STOCKS, Census
-from habm.transform.compartments import refuse_python
-from habm.transform.definitions import configured, name
+from habm.transform.definitions import name
+from habm.transform.reading import configured, refuse_python
 from habm.transform.traffic import FLOWS, Traffic
 
 

@@ -84,8 +84,7 @@ class Members:
         for product in products:
             is_multiple = stock in sd.monomials.factors(product)
             size = name(stock) if is_multiple else build(terms.Maximum, name(stock), sympy.S.One)
-            varied = [s for s in product.free_symbols if sd.reads_varied(atoms.terms[s])]
-            shared, own = (product / atoms(size)).as_independent(*varied, as_Add=False)
+            shared, own = sd.monomials.separate(product / atoms(size), sd.reads_varied)
             if partner := self.partner(product, stock):
                 shared /= atoms(name(partner))
                 groups[own, partner].append(shared * atoms(self.per_neighbour))

@@ -7,11 +7,12 @@ from functools import cache, reduce
 
 import sympy
 
+from habm.feedback import intervals
 from habm.formalism import terms
 from habm.formalism.terms import Term, build
 from habm.transform.algebra import Atoms
 from habm.transform.arithmetic import ZERO
-from habm.transform.bounds import NOTHING, Bounds
+from habm.transform.bounds import Bounds, sign_of
 from habm.transform.definitions import Definitions, name
 from habm.transform.equations import rational
 
@@ -31,14 +32,16 @@ class Monomials:
         self.stocks = {self.atoms(name(stock)): stock for stock in stocks}
         self.reads_stock = self.definitions.reader(stocks.__contains__)
         self.of = cache(self._of)
-        self.emptied = cache(lambda stock: Bounds(self.definitions, {stock: NOTHING}, bounds))
+        self.emptied = cache(
+            lambda stock: Bounds(self.definitions, {stock: intervals.ZERO}, bounds)
+        )
 
     def sign(self, product: Term) -> int:
-        return self.bounds(self.atoms.formula(product)._term).sign
+        return sign_of(self.bounds(self.atoms.formula(product)._term))
 
     def vanishes(self, product: Term, stock: str) -> bool:
         """Whether it is zero when the stock is, whatever the params."""
-        return self.emptied(stock)(self.atoms.formula(product)._term) == NOTHING
+        return self.emptied(stock)(self.atoms.formula(product)._term) == intervals.ZERO
 
     def factors(self, product: Term) -> list[str]:
         """The stocks that it is a multiple of, each as often as its power."""
@@ -54,6 +57,12 @@ class Monomials:
 
     def rest(self, products: list[Term], divisor: Term) -> Term:
         return self.atoms.term(sympy.Add(*(product / divisor for product in products)))
+
+    def separate(self, product: Term, is_chosen: Callable[[Term], bool]) -> tuple[Term, Term]:
+        """Its factors that are not chosen, and those that are. Either may be 1."""
+        chosen = [atom for atom in product.free_symbols if is_chosen(self.atoms.terms[atom])]
+        rest, factor = product.as_independent(*chosen, as_Add=False)
+        return rest, factor
 
     def _of(self, term: Term) -> list[Term]:
         parts = term.args
@@ -91,12 +100,12 @@ class Monomials:
 
     def is_spread(self, total: Term) -> bool:
         """A difference whose sign is known stays whole, as 1 - share does, unless it is b - d."""
-        if len({self.bounds(part).sign for part in total.args}) == 1:
+        if len({sign_of(self.bounds(part)) for part in total.args}) == 1:
             return True
         is_of_rates = not self.definitions.changes(total) and not any(
             p.is_Number for p in total.args
         )
-        return is_of_rates or (not self.bounds(total).sign and self.definitions.changes(total))
+        return is_of_rates or (not sign_of(self.bounds(total)) and self.definitions.changes(total))
 
     def of_choice(self, choice: Term) -> list[Term]:
         """The stocks come out in front, and the condition goes on protecting the rest."""

@@ -27,8 +27,8 @@ def paired(monomials: Monomials, derivatives: Mapping[str, Term]) -> dict[Ends, 
     alike: defaultdict[Term, defaultdict[str, list[Term]]] = defaultdict(lambda: defaultdict(list))
     for stock, derivative in derivatives.items():
         for product in monomials.of(derivative):
-            changing = [s for s in product.free_symbols if monomials.reads_stock(atoms.terms[s])]
-            alike[exact(product.as_independent(*changing, as_Add=False)[1])][stock].append(product)
+            _, changing = monomials.separate(product, monomials.reads_stock)
+            alike[exact(changing)][stock].append(product)
 
     flows: defaultdict[Ends, list[Term]] = defaultdict(list)
     for by_stock in alike.values():

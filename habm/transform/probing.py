@@ -1,7 +1,6 @@
 """Numbers that are easier to get from the engine than to work out."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,91 +10,17 @@ from attrs import evolve
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.entity import Entity, Network
-from habm.formalism.expressions import Formula, formula
+from habm.formalism.expressions import Formula
 from habm.formalism.structure import Population
 from habm.formalism.terms import Term
 from habm.formalism.variables import Aux, Param
 from habm.simulation.errors import SimulationError
 from habm.simulation.simulation import simulate
-from habm.transform.arithmetic import ONE, as_number, minus, plus, times
 from habm.transform.building import Builder, continuous, names_in
 from habm.transform.definitions import rate_of
 
 SAMPLES = 100_000
 SPAN = 100  # of a model that has no horizon
-
-_MEANS: dict[str, Callable[..., Any]] = {
-    "chance": lambda p: p,
-    "uniform": lambda low, high: (low + high) / 2,
-    "integers": lambda low, high: (low + high - 1) / 2,
-    "exponential": lambda scale: scale,
-    "normal": lambda loc, _: loc,
-    "laplace": lambda loc, _: loc,
-    "logistic": lambda loc, _: loc,
-    "gumbel": lambda loc, scale: loc + np.euler_gamma * scale,
-    "lognormal": lambda mean, sigma: np.exp(mean + sigma**2 / 2),
-    "gamma": lambda shape, scale: shape * scale,
-    "beta": lambda a, b: a / (a + b),
-    "triangular": lambda left, mode, right: (left + mode + right) / 3,
-    "rayleigh": lambda scale: scale * math.sqrt(math.pi / 2),
-    "chisquare": lambda df: df,
-    "poisson": lambda lam: lam,
-    "binomial": lambda n, p: n * p,
-    "geometric": lambda p: 1 / p,
-    "negative_binomial": lambda n, p: n * (1 - p) / p,
-    "choice": lambda *both: sum(x * p for x, p in zip(both, both[len(both) // 2 :], strict=False)),
-}
-# Their means are linear in their parameters, which may therefore be draws too.
-_LINEAR = ("chance", "uniform", "exponential", "normal", "gamma", "poisson", "binomial", "choice")
-
-
-def is_random(term: Term) -> bool:
-    return any(isinstance(part, terms.Random) for part in terms.walk(term))
-
-
-def mean_of(term: Term) -> Term | None:
-    """In closed form, where there is one. Each draw is independent of the others."""
-    if not is_random(term):
-        return term
-    if isinstance(term, terms.CONDITIONS):
-        return chance_of(term)
-    means: list[Any] = [mean_of(part) for part in term.args]
-    if isinstance(term, terms.Where | terms.Indicator):
-        means[0] = chance_of(term.args[0])
-    if None in means:
-        return None
-    match term:
-        case sympy.Add():
-            return plus(means)
-        case sympy.Mul() | terms.Indicator():
-            return times(*means)
-        case terms.Where():
-            chance, then, otherwise = means
-            return plus([times(chance, then), times(minus(ONE, chance), otherwise)])
-        case terms.Random():
-            distribution, parameters = term.args[0].value, means[1:]
-            if distribution in _LINEAR or not any(map(is_random, term.args)):
-                if distribution in _MEANS and all(each.is_Number for each in parameters):
-                    return formula(_MEANS[distribution](*map(float, parameters)))._term
-                if distribution in _MEANS:
-                    return formula(_MEANS[distribution](*map(Formula, parameters)))._term
-                if distribution == "weibull" and parameters[0].is_Number:
-                    return sympy.Float(math.gamma(1 + 1 / float(parameters[0])))
-    return None
-
-
-def chance_of(condition: Term) -> Term | None:
-    if not is_random(condition):
-        is_truth = isinstance(condition, terms.CONDITIONS)
-        return as_number(condition if is_truth else (Formula(condition) != 0)._term)
-    if isinstance(condition, terms.Random):
-        return mean_of(condition) if condition.args[0].value == "chance" else None
-    chances = [chance_of(part) for part in condition.args]
-    if None in chances or not isinstance(condition, terms.AllOf | terms.AnyOf | sympy.Not):
-        return None
-    if isinstance(condition, terms.AnyOf):
-        return minus(ONE, times(*(minus(ONE, chance) for chance in chances)))
-    return times(*chances) if isinstance(condition, terms.AllOf) else minus(ONE, *chances)
 
 
 def _standing_still(kind: spec.Specification) -> Builder:
@@ -136,11 +61,8 @@ def sample(params: spec.Specification, term: Term, size: Term | None = None) -> 
 def _is_text(term: Term) -> bool:
     if isinstance(term, terms.Where | terms.Random):
         return len(term.args) > 1 and _is_text(term.args[1])
-    return (
-        isinstance(term, terms.Text)
-        or isinstance(getattr(term, "value", None), tuple)
-        and isinstance(term, terms.PerMember)
-    )
+    is_listed = isinstance(term, terms.PerMember) and isinstance(term.value, tuple)
+    return is_listed or isinstance(term, terms.Text)
 
 
 def time_below_zero(kind: spec.Specification, term: Term) -> float | None:

@@ -22,16 +22,10 @@ from habm.random import uniform
 from habm.transform.accounts import Account
 from habm.transform.assembly import AGENTS, Assembly
 from habm.transform.building import own
-from habm.transform.compartments import (
-    POPULATIONS,
-    RULES,
-    Compartments,
-    Transfer,
-    read_sd,
-    stocks_named,
-)
+from habm.transform.compartments import POPULATIONS, RULES, Compartments, Transfer
 from habm.transform.definitions import name
 from habm.transform.members import Members
+from habm.transform.reading import read_sd, stocks_named
 
 SWITCHES = "4. Switches"
 # Within an instant, these come before the model's own edges, which then find it in order.
@@ -59,7 +53,7 @@ def switching(
     steps: dict[str, list[str]] = {step: [] for step in (POPULATIONS, AGENTS, RULES, SWITCHES)}
     account = Account(f"{kind.name}, switching between agents and SD", steps, [])
     with deep_recursion():
-        watched = [] if on is None else stocks_named(kind, on, "on")
+        watched = stocks_named(kind, on, "on")
         assembly = Assembly(Compartments(kind, keep, account), {})
         _Switches(assembly, low, high).assemble(watched)
         return assembly.build("Switching")  # type: ignore[no-any-return]

@@ -9,11 +9,11 @@ from attrs import evolve
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.terms import Path, Term
-from habm.transform import probing
 from habm.transform.arithmetic import ONE, ZERO, minus, over, plus, times
 from habm.transform.averaging import Averages, NoMeanField, Situation, lifted
 from habm.transform.census import Census, is_memoryless
 from habm.transform.definitions import in_modes, name
+from habm.transform.means import mean_of
 
 FLOWS = "Flows"
 
@@ -75,7 +75,7 @@ class Traffic:
                 "may let its delay pass, and then wait for ever. Add an edge for that."
             )
         delay = census.delay(event, mode)
-        mean = probing.mean_of(delay)
+        mean = mean_of(delay)
         if mean is None:
             mean = sympy.Float(self.averages.sample(delay).mean())
             self.account._admit(f"The mean delay of '{owner}.{edge.name}' follows no param.")
@@ -240,10 +240,8 @@ class Traffic:
 
     def step(self, variable: str, value: Term) -> Term:
         parts = list(value.args) if isinstance(value, sympy.Add) else []
-        if name(variable) not in parts or self.kind.variables[variable].kind not in (
-            "var",
-            "stock",
-        ):
+        is_amount = self.kind.variables[variable].kind in ("var", "stock")
+        if not is_amount or name(variable) not in parts:
             raise NoMeanField(
                 f"becomes a flow, so its reset can only add to '{variable}' or take from it. "
                 f"Write it as {variable} + something."

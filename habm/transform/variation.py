@@ -15,6 +15,8 @@ from habm.formalism.terms import Term
 from habm.transform import probing
 from habm.transform.accounts import Account
 from habm.transform.definitions import Definitions, name
+from habm.transform.means import is_random, mean_of
+from habm.transform.reading import name_given
 
 VARIATION = "4. Variation"
 
@@ -29,13 +31,12 @@ def read_draws(
         )
     definitions, draws = Definitions(kind), {}
     for key, distribution in (vary or {}).items():
-        param = key if isinstance(key, str) else str(getattr(key, "_label", key))
-        param = kind.labelled.get(param, param)
+        param = name_given(kind, key)
         if param not in definitions.params:
             advice = suggestion(param, definitions.params)
             raise ModelError(f"vary= has '{param}', which is no param of {kind.name}. {advice}")
         draw = specify_term(model, distribution, f"vary= for '{param}'")
-        if definitions.changes(draw) or not (probing.is_random(draw) or draw.has(terms.INDEX)):
+        if definitions.changes(draw) or not (is_random(draw) or draw.has(terms.INDEX)):
             raise ModelError(
                 f"vary= needs a distribution for '{param}', such as uniform(2, 8) from "
                 "habm.random. It may read params."
@@ -50,7 +51,7 @@ def read_draws(
 
 def _compare_means(kind: spec.Specification, param: str, draw: Term, account: Account) -> float:
     """Gives the SD model's value."""
-    exact = None if draw.has(terms.INDEX) else probing.mean_of(draw)
+    exact = None if draw.has(terms.INDEX) else mean_of(draw)
     values = probing.first_values(kind, {"usual": name(param), "mean": exact or sympy.S.Zero})
     usual, mean, doubt = values["usual"], values["mean"], 0.0
     if exact is None:
