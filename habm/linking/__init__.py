@@ -1,5 +1,6 @@
 """The links between a model's modules, derived from its specification."""
 
-from habm.linking.table import Link, LinkTable, links
+from habm.linking.rows import links
+from habm.linking.table import Link, LinkTable
 
 __all__ = ["Link", "LinkTable", "links"]
