@@ -73,7 +73,7 @@ class Doctor(Entity):
     patients = Requests(mind, priority=item.urgency)
     has_urgent_case = Aux(patients.items.first_key < 3)
     is_tired = Aux(fatigue >= endurance)
-    see_next = Dispatch(patients, treating, when=~is_tired | has_urgent_case)
+    see_next = Dispatch(patients, treating, only_if=~is_tired | has_urgent_case)
     take_rest = idle.to(resting, Guard(is_tired & ~has_urgent_case))
     end_rest = resting.to(idle, Guard(fatigue <= 0))
 

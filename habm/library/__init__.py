@@ -14,7 +14,7 @@ from habm.library.dynamics.dimensions import Dimension, sum_over
 from habm.library.dynamics.inputs import pulse, ramp, step
 from habm.library.dynamics.lookups import Lookup, interpolate
 from habm.library.dynamics.smoothing import Smooth, Trend
-from habm.library.interfaces import Absorb, Bound, Generate, Rewiring, degree, mean_degree
+from habm.library.interfaces import Absorb, Bound, Generate, Rewiring
 from habm.library.process.batches import Batch, Load, Unbatch
 from habm.library.process.ends import Enter, Exit, Sink, Withdraw
 from habm.library.process.measures import WarmUp
@@ -27,7 +27,17 @@ from habm.library.process.waiting import Delay, Line
 from habm.library.space.area import Space
 from habm.library.space.body import Body
 from habm.library.space.cells import Cell, Occupants
-from habm.library.topologies import full, grid, random_graph, ring, scale_free, small_world, within
+from habm.library.topologies import (
+    degree,
+    full,
+    grid,
+    mean_degree,
+    random_graph,
+    ring,
+    scale_free,
+    small_world,
+    within,
+)
 
 __all__ = [
     "Absorb", "Activity", "AgeingChain", "AuxArray", "Batch", "Body", "Bound", "Branch", "Cell",

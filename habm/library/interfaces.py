@@ -20,34 +20,20 @@ from habm.formalism.modes import On
 from habm.formalism.structure import Couple, Links, Population, create, destroy, rewire
 from habm.formalism.terms import ITEM, Aggregate, Mention, Peek, Term, walk
 from habm.formalism.variables import Aux, Param, Stock, Var
-from habm.library.parts import given, is_fixed, is_number, is_random
+from habm.library.parts import LibraryBlock, equals, is_fixed, is_number, is_random
 
 _HAIR = 1e-9  # relative: well above rounding and the width of an instant, and below all else
 
 
-def degree(links: Links) -> Formula:
-    """Each member's number of neighbours, as in ``largest(degree(contacts))``."""
-    return count(links.population, via=links)
+class _Design(LibraryBlock):
+    """What the blocks of the interface designs share: checks of their arguments."""
 
-
-def mean_degree(links: Links) -> Formula:
-    """The members' average number of neighbours; 0 over no members."""
-    return formula(total(degree(links)) / maximum(count(links.population), 1))
-
-
-class _Interface(Block):
-    def _show(self, **settings: Value) -> None:
-        self._settings = given(settings)
-
-    def settings(self) -> Mapping[str, Value]:
-        return self._settings
-
-    def _require(self, value: Value, wanted: type, role: str) -> None:
+    def _expect(self, value: Value, wanted: type, role: str) -> None:
         if not isinstance(value, wanted):
             raise self.mistake(f"needs {role}, but was given {describe_value(value)}.")
 
-    def _require_own_stock(self, stock: Value, keyword: str) -> None:
-        self._require(stock, Stock, f"a Stock for {keyword}=")
+    def _expect_own_stock(self, stock: Value, keyword: str) -> None:
+        self._expect(stock, Stock, f"a Stock for {keyword}=")
         if len(trail(stock)) > 1 and not isinstance(trail(stock)[0], Block):
             raise self.mistake(
                 f"cannot change '{label(stock)}', which belongs to a component. Declare the stock "
@@ -56,14 +42,14 @@ class _Interface(Block):
 
     def _members_with(self, port: Value, wanted: type, role: str) -> Population:
         """The population that a port is reached through."""
-        self._require(port, wanted, role)
+        self._expect(port, wanted, role)
         people = trail(port)[0]
         if not isinstance(people, Population):
             raise self.mistake(f"needs {role}, but '{label(port)}' is no port of a population.")
         return people
 
 
-class Generate(_Interface):
+class Generate(_Design):
     """Design 1b: turns part of a stock into agents. Each takes ``each`` out of the stock.
 
     Without ``on``, an agent is made as soon as the stock holds enough for one. With it, ``n`` are
@@ -86,8 +72,8 @@ class Generate(_Interface):
         order: float = 0,
         **values: Value,
     ) -> None:
-        self._require(people, Population, "a population to add to")
-        self._require_own_stock(source, "source")
+        self._expect(people, Population, "a population to add to")
+        self._expect_own_stock(source, "source")
         if is_number(each) and not 0 < float(each) < math.inf:
             raise self.mistake(f"needs a number above 0 for each=, not {each}.")
         if is_random(each):
@@ -97,7 +83,7 @@ class Generate(_Interface):
             )
         if n is not None and on is None:
             raise self.mistake("has n=, but no moment at which to make them. Add on=Every(...).")
-        self._show(source=source, to=people, on=on, n=n, each=None if _is_one(each) else each)
+        self._show({"source": source, "to": people, "on": on, "n": n, "each": _unless_one(each)})
         self.made = Var(0)
         self._each = Param(each) if is_fixed(each) else Aux(each)
         whole = floor(source / self._each)
@@ -121,7 +107,7 @@ class Generate(_Interface):
         )
 
 
-class Absorb(_Interface):
+class Absorb(_Design):
     """Design 7: removes agents, and adds ``each`` to a stock for every one.
 
     ``who`` is an `OutPort` of the members, whose sender is absorbed, or a condition on them. Those
@@ -134,7 +120,7 @@ class Absorb(_Interface):
     def __init__(
         self, who: Value, /, *, target: Stock, on: Value = None, each: Value = 1, order: float = 0
     ) -> None:
-        self._require_own_stock(target, "target")
+        self._expect_own_stock(target, "target")
         if not isinstance(who, OutPort | Expr | Population):
             raise self.mistake(
                 "needs an OutPort of the members or a condition on them, such as people.cured, "
@@ -142,7 +128,7 @@ class Absorb(_Interface):
             )
         if isinstance(who, OutPort) and on is not None:
             raise self.mistake("has both a port and on=. With on=, give it a condition.")
-        self._show(who=who, target=target, on=on, each=None if _is_one(each) else each)
+        self._show({"who": who, "target": target, "on": on, "each": _unless_one(each)})
         self._given = who, target, on, each, order
         self.taken = Var(0)
 
@@ -201,7 +187,7 @@ class Absorb(_Interface):
         return endings == {True}
 
 
-class Bound(_Interface):
+class Bound(_Design):
     """Design 3: keeps the agents that are ``holding`` within the level of a stock.
 
     Each holder takes up ``each``. Of those that are ``asking``, the one with the lowest
@@ -228,14 +214,12 @@ class Bound(_Interface):
         people = self._members_with(admit, InPort, "an InPort of the members for admit=")
         if self._members_with(evict, InPort, "an InPort of the members for evict=") is not people:
             raise self.mistake("needs admit= and evict= to be ports of the same population.")
-        self._show(
-            level=level, asking=asking, holding=holding, each=None if _is_one(each) else each,
-            priority=priority,
-        )  # fmt: skip
+        shown = {"level": level, "asking": asking, "holding": holding, "each": _unless_one(each)}
+        self._show({**shown, "priority": priority})
         rank = index if priority is None else priority
         self._given = people, level, asking, holding, each, rank, order
         self.used = Aux(
-            count(people, where=holding) if _is_one(each) else total(each, where=holding)
+            count(people, where=holding) if equals(each, 1) else total(each, where=holding)
         )
         self._admitted, self._evicted = Var(-math.inf), Var(-math.inf)  # when, and a hair later
         self._yes, self._no = OutPort(), OutPort()
@@ -263,7 +247,7 @@ class Bound(_Interface):
         }  # fmt: skip
 
 
-class Rewiring(_Interface):
+class Rewiring(_Design):
     """Design 4: gives links the topology that belongs to the level of a stock.
 
     ``above`` is ``{threshold: topology}``. Below all thresholds, the links have the graph that they
@@ -283,7 +267,7 @@ class Rewiring(_Interface):
         slack: Value = 0,
         order: float = 0,
     ) -> None:
-        self._require(links, Links, "the Links to rewire")
+        self._expect(links, Links, "the Links to rewire")
         if not isinstance(above, Mapping) or not above:
             raise self.mistake("needs thresholds and topologies, as in above={100: ring(2)}.")
         fixed = [float(level) for level in above if is_number(level)]
@@ -291,7 +275,7 @@ class Rewiring(_Interface):
             raise self.mistake("needs its thresholds in rising order.")
         if is_number(slack) and not float(slack) >= 0:
             raise self.mistake(f"needs 0 or more for slack=, not {slack}.")
-        self._show(links=links, by=by, above=list(above))
+        self._show({"links": links, "by": by, "above": list(above)})
         self._given = links, by, above, slack, order
         self.stage = Var(0)
 
@@ -310,6 +294,10 @@ class Rewiring(_Interface):
         return edges
 
 
+def _unless_one(each: Value) -> Value:
+    return None if equals(each, 1) else each
+
+
 def _per_member(model: Body, value: Value, people: Population) -> Formula:
     """With ``people.x`` for each ``item.x``."""
 
@@ -318,7 +306,3 @@ def _per_member(model: Body, value: Value, people: Population) -> Formula:
         return formula(getattr(people, part.args[1].value))._term if is_read else None
 
     return substitute(model.for_item(value, item), rule)
-
-
-def _is_one(value: Value) -> bool:
-    return is_number(value) and value == 1

@@ -1,10 +1,12 @@
 """What the blocks of all families use, to look at their options and to make their parts."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
 
 from habm.formalism import terms
+from habm.formalism.blocks import Block
 from habm.formalism.declarations import label
 from habm.formalism.entity import Entity
 from habm.formalism.events import Port
@@ -16,6 +18,16 @@ from habm.formalism.variables import Draw, Input, Param
 
 def is_number(value: Value) -> bool:
     return isinstance(value, numbers.Real)
+
+
+def equals(value: Value, number: float) -> bool:
+    """Whether it is that plain number. For an expression, ``==`` would give a condition."""
+    return is_number(value) and value == number
+
+
+def is_endless(value: Value) -> bool:
+    """Whether a time or a limit is left out, or infinite."""
+    return value is None or equals(value, math.inf)
 
 
 def is_fixed(value: Value) -> bool:
@@ -78,14 +90,20 @@ def declared_in(holder: Any) -> Mapping[str, Any]:
     return type(member)._declarations if isinstance(member, Entity) else {}
 
 
-def given(settings: Mapping[str, Value]) -> dict[str, Value]:
-    """Without the options that were left out."""
-    return {name: value for name, value in settings.items() if value is not None}
+class LibraryBlock(Block):
+    """A block that keeps what a diagram says of it, and can state what must hold in a run."""
 
+    _settings: dict[str, Value]
 
-def requirement(condition: Value, problem: str) -> Entity:
-    """A component that fails the run, with these words, when the condition stops holding."""
-    is_met = Input(True)
-    members = {"is_met": is_met, "holds": Mode(invariant=is_met, doc=problem)}
-    made: Entity = type("Rule", (Entity,), members)(is_met=condition)
-    return made
+    def settings(self) -> Mapping[str, Value]:
+        return self._settings
+
+    def _show(self, settings: Mapping[str, Value]) -> None:
+        """Without the options that were left out."""
+        self._settings = {name: value for name, value in settings.items() if value is not None}
+
+    def _require(self, name: str, condition: Value, problem: str) -> None:
+        """Fail the run, with these words, when the condition stops holding. For a network."""
+        is_met = Input(True)
+        members = {"is_met": is_met, "holds": Mode(invariant=is_met, doc=problem)}
+        setattr(self, f"_{name}_rule", type("Rule", (Entity,), members)(is_met=condition))

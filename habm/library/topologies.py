@@ -1,4 +1,4 @@
-"""The usual ways to link a population, for ``Links(people, ...)`` and ``rewire``.
+"""The usual ways to link a population, for ``Links`` and ``rewire``, and the degrees of links.
 
 Their numbers may be params or other expressions. All that store their links take:
 
@@ -18,8 +18,11 @@ import numpy as np
 from attrs import evolve
 
 from habm.formalism import terms
+from habm.formalism.aggregates import count, total
 from habm.formalism.errors import ModelError, suggestion
 from habm.formalism.expressions import Expr, Formula, Value, describe_value, formula
+from habm.formalism.functions import maximum
+from habm.formalism.structure import Links
 from habm.formalism.topology import Everyone, Newcomers, Topology, Within
 from habm.formalism.variables import Draw
 from habm.library import graphs
@@ -33,13 +36,13 @@ class Options(TypedDict, total=False):
     newcomers: Newcomers
 
 
-Rule = tuple[str, Callable[[float], bool]]
+Constraint = tuple[str, Callable[[float], bool]]  # on an argument: in words, and as a test
 
-_AMOUNT: Rule = "a number that is 0 or more", lambda n: 0 <= n < math.inf
-_SHARE: Rule = "a number from 0 to 1", lambda n: 0 <= n <= 1
-_WHOLE: Rule = "a whole number that is 0 or more", lambda n: n >= 0 and n % 1 == 0
-_EVEN: Rule = "an even number that is 0 or more", lambda n: n >= 0 and n % 2 == 0
-_POSITIVE: Rule = "a whole number that is 1 or more", lambda n: n >= 1 and n % 1 == 0
+_AMOUNT: Constraint = "a number that is 0 or more", lambda n: 0 <= n < math.inf
+_SHARE: Constraint = "a number from 0 to 1", lambda n: 0 <= n <= 1
+_WHOLE: Constraint = "a whole number that is 0 or more", lambda n: n >= 0 and n % 1 == 0
+_EVEN: Constraint = "an even number that is 0 or more", lambda n: n >= 0 and n % 2 == 0
+_POSITIVE: Constraint = "a whole number that is 1 or more", lambda n: n >= 1 and n % 1 == 0
 
 
 def full() -> Everyone:
@@ -57,7 +60,6 @@ def random_graph(
     if (degree is None) == (probability is None):
         raise ModelError("random_graph() needs either degree= or probability=.")
     if degree is None:
-        _check("random_graph", probability=(probability, _SHARE))
         rule = Newcomers(chance=probability)
         return _topology(
             "random_graph", graphs.by_probability, rule, options, probability=(probability, _SHARE)
@@ -72,8 +74,10 @@ def ring(degree: Value = 2, **options: Unpack[Options]) -> Topology:
 
     A newcomer is linked to those who joined last.
     """
-    reach, rule = _reach("ring", degree, options)
-    return _topology("ring", graphs.ring, Newcomers(latest=reach), options, degree=(degree, rule))
+    reach, constraint = _reach("ring", degree, options)
+    return _topology(
+        "ring", graphs.ring, Newcomers(latest=reach), options, degree=(degree, constraint)
+    )
 
 
 def small_world(degree: Value = 4, rewiring: Value = 0.1, **options: Unpack[Options]) -> Topology:
@@ -81,11 +85,11 @@ def small_world(degree: Value = 4, rewiring: Value = 0.1, **options: Unpack[Opti
 
     A newcomer's links go to those who joined last, and that share of them to anybody.
     """
-    reach, rule = _reach("small_world", degree, options)
+    reach, constraint = _reach("small_world", degree, options)
     _check("small_world", rewiring=(rewiring, _SHARE))
     share = formula(rewiring)
     newcomers = Newcomers(latest=reach * (1 - share), random=reach * share)
-    arguments = {"degree": (degree, rule), "rewiring": (rewiring, _SHARE)}
+    arguments = {"degree": (degree, constraint), "rewiring": (rewiring, _SHARE)}
     return _topology("small_world", graphs.small_world, newcomers, options, **arguments)
 
 
@@ -143,14 +147,24 @@ def within(
     return Within(x, y, radius, size=size, wrap=wrap, meet=meet, part=part)
 
 
-def _reach(name: str, degree: Value, options: Options) -> tuple[Formula, Rule]:
+def degree(links: Links) -> Formula:
+    """Each member's number of neighbours, as in ``largest(degree(contacts))``."""
+    return count(links.population, via=links)
+
+
+def mean_degree(links: Links) -> Formula:
+    """The members' average number of neighbours; 0 over no members."""
+    return formula(total(degree(links)) / maximum(count(links.population), 1))
+
+
+def _reach(name: str, degree: Value, options: Options) -> tuple[Formula, Constraint]:
     """How many steps round a ring the links go, and what that asks of the degree."""
-    sides, rule = (1, _WHOLE) if options.get("directed") else (2, _EVEN)
-    _check(name, degree=(degree, rule))
-    return formula(degree) / sides, rule
+    sides, constraint = (1, _WHOLE) if options.get("directed") else (2, _EVEN)
+    _check(name, degree=(degree, constraint))
+    return formula(degree) / sides, constraint
 
 
-def _check(name: str, **arguments: tuple[Value, Rule]) -> None:
+def _check(name: str, **arguments: tuple[Value, Constraint]) -> None:
     """Plain values are checked at once, and expressions when the links are made."""
     for argument, (value, (wanted, holds)) in arguments.items():
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -165,7 +179,7 @@ def _topology(
     make: Callable[..., graphs.Rows],
     newcomers: Newcomers,
     options: Options,
-    **arguments: tuple[Value, Rule],
+    **arguments: tuple[Value, Constraint],
 ) -> Topology:
     for unknown in options.keys() - Options.__annotations__:
         advice = suggestion(unknown, [*arguments, *Options.__annotations__])
@@ -220,13 +234,13 @@ def _weighing(name: str, weight: Value) -> tuple[str | None, dict[str, Value]]:
     return distribution, {f"{distribution}_{n}": Formula(p) for n, p in enumerate(parameters, 1)}
 
 
-def _draw(rng: np.random.Generator, name: str | None, parameters: list[float], count: int) -> Any:
+def _draw(rng: np.random.Generator, name: str | None, parameters: list[float], links: int) -> Any:
     half = len(parameters) // 2
     if name is None:
-        return np.full(count, parameters[0])
+        return np.full(links, parameters[0])
     if name == "choice":
-        return rng.choice(parameters[:half], count, p=parameters[half:])
+        return rng.choice(parameters[:half], links, p=parameters[half:])
     if name == "chance":
-        return rng.random(count) < parameters[0]
+        return rng.random(links) < parameters[0]
     whole = [int(p) if p % 1 == 0 else p for p in parameters]  # numpy refuses 5.0 trials
-    return getattr(rng, name)(*whole, size=count)
+    return getattr(rng, name)(*whole, size=links)

@@ -95,7 +95,7 @@ class Exchange(Network, until=20):
     tokens = Var(0)
     supply = On(Every(1, first=5), reset={tokens: tokens + 1})
     calls = Requests(desk, callers.call, priority=item.rank, withdraw=callers.hang_up)
-    connect = Dispatch(calls, callers.answer, when=tokens > 0, reset={tokens: tokens - 1})
+    connect = Dispatch(calls, callers.answer, only_if=tokens > 0, reset={tokens: tokens - 1})
 
 
 def test_requests_go_by_priority_then_by_age_and_can_be_withdrawn():
@@ -130,7 +130,7 @@ def test_a_rule_reads_what_a_request_has_kept():
         calls = Requests(Exchange.desk, Exchange.callers.call, keep="amount")
         connect = Dispatch(
             calls,
-            when=Exchange.tokens >= calls.amount,
+            only_if=Exchange.tokens >= calls.amount,
             reset={Exchange.tokens: Exchange.tokens - calls.amount},
             do=destroy(item),
         )
@@ -146,7 +146,7 @@ def test_a_rule_may_choose_any_request():
             Exchange.calls,
             callers.answer,
             choose=pick(callers, by=-callers.calls_at),
-            when=tokens > 0,
+            only_if=tokens > 0,
             reset={tokens: tokens - 1},
         )
 
@@ -161,8 +161,8 @@ def test_lists_share_a_port_and_a_withdrawal_follows_a_request_that_was_passed_o
         )
         others = Requests(Exchange.desk, callers.call, withdraw=callers.hang_up)
         backlog = Requests(Exchange.desk)
-        put_off = Dispatch(others, backlog, when=now >= 1)
-        catch_up = Dispatch(backlog, callers.answer, when=now >= 3)
+        put_off = Dispatch(others, backlog, only_if=now >= 1)
+        catch_up = Dispatch(backlog, callers.answer, only_if=now >= 3)
 
     run = simulate(Sorting)
     assert who(run, "callers.talk") == [2, 3]
@@ -182,7 +182,7 @@ class Adviser(Entity):
     interface = Interface(idle, [advising, reading])
     mind = IndividualUnit(during=idle)
     inbox = Requests(mind)
-    see_next = Dispatch(inbox, advising, when=now >= starts_at)
+    see_next = Dispatch(inbox, advising, only_if=now >= starts_at)
 
 
 class Bureau(Network, until=50):
@@ -256,7 +256,7 @@ def test_one_object_files_a_request_with_another():
         mind = IndividualUnit()
         favours = Requests(mind, asked)
         call = Rule(mind, After(1), ask, to=friend)
-        oblige = Dispatch(favours, helping, when=item.idle)
+        oblige = Dispatch(favours, helping, only_if=item.idle)
 
     class Street(Network):
         people = Population(Neighbour(), size=1)
@@ -274,7 +274,7 @@ def test_a_unit_passes_requests_to_the_unit_of_a_sub_model():
         served = Var(0)
         desk = SystemUnit()
         calls = Requests(desk, keep="amount")
-        serve = Dispatch(calls, when=now >= 10, reset={served: served + calls.amount})
+        serve = Dispatch(calls, only_if=now >= 10, reset={served: served + calls.amount})
 
     class Head(Exchange):
         annexe = Annexe()
@@ -382,7 +382,7 @@ def test_a_request_for_a_random_pick_is_about_one_object():
         choose = Rule(unit, At(1), visits, item=pick(shops), reason=now)
         visit = Dispatch(
             visits,
-            when=now >= 3,
+            only_if=now >= 3,
             reset={error: abs(visits.items.first_key - item.number) + visits.reason - 1},
         )
 

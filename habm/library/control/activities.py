@@ -7,6 +7,7 @@ from typing import Any
 
 from habm.formalism import terms
 from habm.formalism.aggregates import count
+from habm.formalism.behaviours import as_list
 from habm.formalism.blocks import Body
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.entity import Entity
@@ -19,7 +20,7 @@ from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Couple, Operation, Population, create
 from habm.formalism.variables import Aux, Queue, Ref, Var
 from habm.library.control.interface import NAME, Role
-from habm.library.control.wiring import ACTIVITIES, Wiring, several, worth_showing
+from habm.library.control.wiring import ACTIVITIES, Wiring, worth_showing
 from habm.library.effects import add, change, take
 from habm.library.parts import all_of, any_of, is_number
 from habm.library.process.measures import Measured
@@ -60,7 +61,7 @@ class Activity(Measured):
         self._roles = {name: Role.read(self, mode) for name, mode in roles.items()}
         self._refuse(is_number(duration) and duration < 0, "has a negative duration.")
         self._duration, self._resumes = duration, resume
-        hooks = zip(MOMENTS, map(several, (on_start, on_end, on_interrupt)), strict=True)
+        hooks = zip(MOMENTS, map(as_list, (on_start, on_end, on_interrupt)), strict=True)
         self._hooks = [(moment, port) for moment, ports in hooks for port in ports]
         for _, port in self._hooks:
             self._check_hook(port)

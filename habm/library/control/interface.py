@@ -5,6 +5,7 @@ from typing import Any
 
 from attrs import frozen
 
+from habm.formalism.behaviours import as_list
 from habm.formalism.blocks import Block, Body
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.events import Guard, InPort, OutPort
@@ -13,7 +14,7 @@ from habm.formalism.functions import now, where
 from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Population
 from habm.formalism.variables import Aux, Ref, Var
-from habm.library.control.wiring import ACTIVITIES, inside, several, worth_showing
+from habm.library.control.wiring import ACTIVITIES, inside, worth_showing
 from habm.library.parts import all_of, any_of, declared_in
 
 NAME = "interface"  # fixed, so that a rule can ask through a ref whether any object is free
@@ -39,9 +40,11 @@ class Interface(Block):
         repeat: Value = False,
         follow: Value = True,
     ) -> None:
-        steps = [s if isinstance(s, tuple) and len(s) == 2 else (s, True) for s in several(path)]
-        sources = {mode: several(others) for mode, others in (interrupts or {}).items()}
-        named = [*several(activities), *sources, *(mode for mode, _ in steps)]
+        if isinstance(path, set | frozenset):
+            raise self.mistake("needs a list for path=, since a set has no order.")
+        steps = [s if isinstance(s, tuple) and len(s) == 2 else (s, True) for s in as_list(path)]
+        sources = {mode: as_list(others) for mode, others in (interrupts or {}).items()}
+        named = [*as_list(activities), *sources, *(mode for mode, _ in steps)]
         for mode in [free, *named, *(other for others in sources.values() for other in others)]:
             if not isinstance(mode, Mode) or mode._through or mode._label is None:
                 raise self.mistake(

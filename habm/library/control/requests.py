@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from habm.formalism.behaviours import as_list
 from habm.formalism.blocks import Block, Body
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.events import Guard, InPort, OutPort, Port
@@ -14,7 +15,7 @@ from habm.formalism.structure import Population
 from habm.formalism.variables import Aux, Queue, Var
 from habm.library.control.interface import Role
 from habm.library.control.units import SystemUnit, Unit
-from habm.library.control.wiring import ACTIVITIES, SYSTEM, Wiring, several, worth_showing
+from habm.library.control.wiring import ACTIVITIES, SYSTEM, Wiring, worth_showing
 from habm.library.effects import Effect, add, change, put, take
 from habm.library.parts import all_of, is_number, is_same, item_of
 from habm.library.process.measures import Measured
@@ -56,9 +57,9 @@ class Requests(Measured):
         self._ports = [source for source in sources if not isinstance(source, Mode)]
         self._ports += [step.part("request_{}") for step in self._on_their_path()]
         if not sources:
-            self.file = InPort("item", *several(keep))
+            self.file = InPort("item", *as_list(keep))
             self._ports = [self.file]
-        self._withdrawals = several(withdraw) + [step.part("_withdraw") for step in self._steps]
+        self._withdrawals = as_list(withdraw) + [step.part("_withdraw") for step in self._steps]
         for port in self._ports + self._withdrawals:
             if not isinstance(port, Port):
                 raise self.mistake(
@@ -87,7 +88,7 @@ class Requests(Measured):
         self.filed, self.dispatched, self.expired = Var(0), Var(0), Var(0)
         self.withdrawn = Aux(self.filed - self.dispatched - self.expired - self.length)
         self._durations("wait")
-        self._kept = {name: self._keep(name) for name in several(keep)}
+        self._kept = {name: self._keep(name) for name in as_list(keep)}
 
     def _on_their_path(self) -> list[Role]:
         for step in self._steps:
@@ -164,7 +165,7 @@ class Requests(Measured):
         if not ways:
             return
         # An object that is not told otherwise goes on to the next step of its path.
-        told = several(self._on_expiry) or [step.part("_skip") for step in self._steps]
+        told = as_list(self._on_expiry) or [step.part("_skip") for step in self._steps]
         outlets = [wiring.outlet(_numbered("lapse", n), port) for n, port in enumerate(told)]
         for name, ref, condition, order in ways:
             effect = take(ref, *self._queues) + add(self.expired)

@@ -8,6 +8,7 @@ from attrs import evolve
 
 from habm.formalism import terms
 from habm.formalism.aggregates import pick
+from habm.formalism.behaviours import as_list
 from habm.formalism.blocks import Block, Body
 from habm.formalism.declarations import Declaration, label, set_label, trail
 from habm.formalism.errors import listing
@@ -22,7 +23,7 @@ from habm.library.control.activities import Activity
 from habm.library.control.interface import NAME, Interface, Role
 from habm.library.control.requests import Requests
 from habm.library.control.units import Unit
-from habm.library.control.wiring import ACTIVITIES, Wiring, holders, inside, several, worth_showing
+from habm.library.control.wiring import ACTIVITIES, Wiring, holders, inside, worth_showing
 from habm.library.effects import NOTHING, Effect, assign
 from habm.library.parts import all_of, declared_in, is_pick, is_random
 
@@ -47,7 +48,7 @@ class Rule(Block):
         target: Activity | Requests | Mode | Port | None = None,
         /,
         *,
-        when: Value = True,
+        only_if: Value = True,
         to: Value = None,
         interrupt: Value = None,
         out: Value = None,
@@ -56,8 +57,8 @@ class Rule(Block):
         **given: Value,
     ) -> None:
         self._unit, self._trigger, self._target = Unit._read(self, unit), trigger, target
-        self._when, self._to, self._interrupt, self._given = when, to, interrupt, given
-        self._out, self._reset, self._do = several(out), reset or {}, several(do)
+        self._only_if, self._to, self._interrupt, self._given = only_if, to, interrupt, given
+        self._out, self._reset, self._do = as_list(out), reset or {}, as_list(do)
         for operation in self._do:
             if isinstance(operation, Operation) and operation._label is None:
                 set_label(operation, "do")  # its edge is made later, so it must not count as lost
@@ -70,7 +71,7 @@ class Rule(Block):
         is_drawn = isinstance(self._target, Block) and not self._target._through
         settings = {
             "on": self._trigger,
-            "when": self._when,
+            "only_if": self._only_if,
             "for": None if is_drawn else self._target,
         }
         return worth_showing(
@@ -168,7 +169,7 @@ class _Firing:
         self.rule, self.model, self.wiring = rule, model, Wiring(rule, model)
         unit = model.current(rule._unit)
         self.item, is_there, self.effect = rule._subject(model)
-        self.needs = [unit._allows(), is_there, self.about(rule._when)]
+        self.needs = [unit._allows(), is_there, self.about(rule._only_if)]
         self.given = rule._given
         self.to = self.about(rule._to)
         self.bring_about(rule._target)

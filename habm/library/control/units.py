@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from habm.formalism.behaviours import as_list
 from habm.formalism.blocks import Block, Body
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.entity import Entity
@@ -17,7 +18,6 @@ from habm.library.control.wiring import (
     SYSTEM,
     Wiring,
     inside,
-    several,
     worth_showing,
 )
 from habm.library.parts import all_of, any_of, declared_in
@@ -31,7 +31,7 @@ class Unit(Block):
     def __init__(
         self, during: Value, switch_on: Value, switch_off: Value, starts_on: Value
     ) -> None:
-        self._during, self._switches = several(during), (several(switch_on), several(switch_off))
+        self._during, self._switches = as_list(during), (as_list(switch_on), as_list(switch_off))
         for mode in self._during:
             if not isinstance(mode, Mode) or mode._through:
                 raise self.mistake(
@@ -142,7 +142,7 @@ class IndividualUnit(Unit):
         listens_to: InPort | Sequence[InPort] | None = None,
     ) -> None:
         super().__init__(during, switch_on, switch_off, starts_on)
-        self._ports = several(listens_to)
+        self._ports = as_list(listens_to)
         for port in self._ports:
             if not isinstance(port, InPort) or port._through:
                 raise self.mistake(

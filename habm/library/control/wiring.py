@@ -56,10 +56,6 @@ class Wiring(dict[str, Declaration]):
         return event
 
 
-def several(value: Value) -> list[Value]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
-
-
 def worth_showing(settings: Mapping[str, Value]) -> dict[str, Value]:
     """Not what was left at its default. Another's mode goes by name, or it would be `item`'s."""
 

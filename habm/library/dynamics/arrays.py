@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from habm.formalism import terms
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Body
 from habm.formalism.declarations import Declaration, set_label
 from habm.formalism.expressions import Formula, Value, describe_value
 from habm.formalism.variables import Aux, Flow, Param, Stock
@@ -28,17 +28,17 @@ from habm.library.dynamics.dimensions import (
     with_labels,
     written,
 )
-from habm.library.parts import is_number
+from habm.library.parts import LibraryBlock, is_endless, is_number
 
 _ARRAYS: "weakref.WeakValueDictionary[int, Arrayed]" = weakref.WeakValueDictionary()  # by id
 
 
-class Arrayed(Block, Array):
+class Arrayed(LibraryBlock, Array):
     """One element for each cell. ``over`` may be left out if the value has the dimensions."""
 
     def _declare(self, over: Shape, make: Callable[[Cell], Declaration], **settings: Value) -> None:
         self.over, _ARRAYS[id(self)] = over, self
-        self._settings = {name: value for name, value in settings.items() if value is not None}
+        self._show(settings)
         self._cells = {self._suffix(cell): make(cell) for cell in cells(over)}
         for suffix, element in self._cells.items():
             set_label(element, suffix)
@@ -175,7 +175,7 @@ class AgeingChain(StockArray):
         age, rest = self.over[0], self.over[1:]
         given = self._by_cohort(times, age)
         last = given[age.labels[-1]] if isinstance(given, dict) else given
-        is_closed = last is None or (is_number(last) and last == math.inf)
+        is_closed = is_endless(last)
         leaving = age[:-1] if is_closed else age
         if isinstance(given, dict):
             given = {label: given[label] for label in leaving}

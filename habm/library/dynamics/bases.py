@@ -1,30 +1,25 @@
 """What the blocks of system dynamics share."""
 
 import math
-from collections.abc import Mapping
 from types import FunctionType
 
 from habm.formalism import terms
-from habm.formalism.blocks import Block
 from habm.formalism.events import Becomes
 from habm.formalism.expressions import Expr, Formula, Value, describe_value, number
 from habm.formalism.modes import On
 from habm.formalism.terms import Term
 from habm.formalism.variables import Param, Stock
-from habm.library.parts import given, is_fixed, is_number
+from habm.library.parts import LibraryBlock, is_fixed, is_number
 
 HIGHEST_ORDER = 1000
 
 
-class Timed(Block):
+class Timed(LibraryBlock):
     """A block that takes some time over what it is given."""
 
     def __init__(self, time: Value, /, **settings: Value) -> None:
-        self._settings = given(settings)
-        self._settings["time"] = self._given_time = time
-
-    def settings(self) -> Mapping[str, Value]:
-        return self._settings
+        self._show({**settings, "time": time})
+        self._given_time = time
 
     def _duration(self) -> Value:
         """Its time. A plain number becomes a param, so that a copy or a sweep can set it."""
@@ -52,7 +47,7 @@ class Timed(Block):
         return range(1, round(float(order)) + 1)
 
 
-class Valued(Block, Formula):
+class Valued(LibraryBlock, Formula):
     """A block that can stand in an expression, for the part that it names in ``_stands_for``."""
 
     _stands_for = "value"

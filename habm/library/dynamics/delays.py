@@ -10,7 +10,7 @@ from habm.formalism.expressions import Value, number
 from habm.formalism.functions import delayed, exp, maximum, now, where
 from habm.formalism.variables import Aux, Flow, Param, Stock
 from habm.library.dynamics.bases import Timed, Valued
-from habm.library.parts import is_fixed, is_number
+from habm.library.parts import equals, is_fixed, is_number
 
 
 class MaterialDelay(Timed, Valued):
@@ -68,7 +68,7 @@ class PipelineDelay(Timed, Valued):
         unit: str | None = None,
     ) -> None:
         super().__init__(time, inflow=inflow, initial=initial)
-        time = 0 if is_number(time) and time == 0 else self._duration()
+        time = 0 if equals(time, 0) else self._duration()
         self._first = Param(inflow if initial is None else initial)
         self.content = Stock(self._first * time, unit=unit)
         self.inflow = Flow(inflow, source=source, target=self.content)

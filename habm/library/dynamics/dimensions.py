@@ -288,11 +288,11 @@ def spread(value: Value, over: Shape) -> Callable[[Cell], Value]:
                 return formula(part.array._at(cell))._term
             if isinstance(part, terms.Deferred):
                 return terms.Deferred(lambda self: later(self, part))
-            return terms.Noise(part.value) if isinstance(part, terms.Noise) and is_own else None
+            # Each cell has its own noise, as it has its own draws.
+            return terms.Noise(part.value) if isinstance(part, terms.Noise) and over else None
 
         return Formula(terms.rewrite(term, rule))
 
-    is_own = bool(over)  # so each cell has its own noise, as it has its own draws
     return at
 
 

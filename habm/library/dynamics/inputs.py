@@ -32,8 +32,9 @@ def pulse(
     return number(where(is_on if until is None else is_on & (time < until), number(height), 0))
 
 
-def ramp(slope: Value, start: Value = 0, end: Value = None) -> Formula:
-    """0 until ``start``. Then it rises with ``slope``, and from ``end`` it stays level."""
-    if is_number(start) and is_number(end) and end < start:
-        raise ModelError(f"ramp() ends at {end:g}, before it starts at {start:g}.")
-    return number(number(slope) * maximum((now if end is None else minimum(now, end)) - start, 0))
+def ramp(slope: Value, start: Value = 0, until: Value = None) -> Formula:
+    """0 until ``start``. Then it rises with ``slope``, and from ``until`` it stays level."""
+    if is_number(start) and is_number(until) and until < start:
+        raise ModelError(f"ramp() ends at {until:g}, before it starts at {start:g}.")
+    time = now if until is None else minimum(now, until)
+    return number(number(slope) * maximum(time - start, 0))

@@ -1,6 +1,6 @@
 """Tables, with a choice of what lies between their points and beyond them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from habm.formalism.errors import ModelError, suggestion
@@ -84,6 +84,3 @@ class Lookup(Valued):
         self._settings = {"value": plain, "between": between, "beyond": beyond}
         xs, ys = plain._term.args[1].value
         self.value = Aux(interpolate(x, xs, ys, between=between, beyond=beyond), unit=unit, doc=doc)
-
-    def settings(self) -> Mapping[str, Value]:
-        return self._settings

@@ -10,7 +10,7 @@ from habm.formalism.functions import now
 from habm.formalism.modes import On
 from habm.formalism.structure import Couple, Population, create, destroy
 from habm.formalism.variables import Aux, Queue, Var
-from habm.library.effects import NOTHING, Effect, change, take_first
+from habm.library.effects import NOTHING, Effect, assign, take_first
 from habm.library.parts import is_number, is_random
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Move, Phase
@@ -59,7 +59,7 @@ class Batch(Holding):
         self._redrawing = NOTHING
         if is_random(size := self._checked("size", size)):
             self.size = Var(size)
-            self._redrawing = change(self.size, lambda _: size)
+            self._redrawing = assign(self.size, size)
         else:
             self._amount("size", size)
         self._timeout, self._is_permanent = self._limit("timeout", timeout), permanent

@@ -13,7 +13,7 @@ from habm.formalism.expressions import Value, describe_value
 from habm.formalism.functions import now
 from habm.formalism.modes import Edge, On
 from habm.formalism.variables import Aux, Param, Queue, Var
-from habm.library.effects import Effect, change, put, take
+from habm.library.effects import Effect, assign, put, take
 from habm.library.parts import is_same
 from habm.library.process.measures import Measured, WarmUp
 from habm.library.process.moves import Move, Phase
@@ -59,7 +59,7 @@ class Chart(Paths):
     def add_warm_up(self, blocks: list[Measured]) -> None:
         for warm_up in self.all(WarmUp):
             is_over = self.part(warm_up, "is_over", lambda: Var(False))
-            end = change(is_over, lambda _: True)
+            end = assign(is_over, True)
             self.edge(warm_up, "end", After(warm_up.duration), end, Phase.CLOCKS)
             for block in blocks:
                 self.set(block, "_counting", Aux(is_over))

@@ -15,7 +15,7 @@ from habm.formalism.expressions import Expr, Value, describe_value
 from habm.formalism.functions import maximum, now, where
 from habm.formalism.variables import Aux, Flow, Input, Observations, Param, Stock
 from habm.library.effects import Effect, add, change
-from habm.library.parts import declared_in, given, is_number, requirement
+from habm.library.parts import LibraryBlock, declared_in, is_endless, is_number
 
 if TYPE_CHECKING:
     from habm.library.process.chart import Chart
@@ -35,18 +35,15 @@ def ratio(amount: Value, base: Value, otherwise: Value = 0) -> Aux:
     return Aux(where(base > 0, amount / base, otherwise))
 
 
-class Measured(Block):
+class Measured(LibraryBlock):
     """A block whose statistics count from the end of the warm-up."""
 
     def __init__(self, settings: Mapping[str, Value]) -> None:
-        self._settings = given(settings)
+        self._show(settings)
         self._problems: list[str] = []
         self._counting = Aux(True)
         self._began = Param(now)
         self._elapsed = Aux(maximum(now - self._began, 0))
-
-    def settings(self) -> Mapping[str, Value]:
-        return self._settings
 
     def wire(self, model: Body) -> Mapping[str, Declaration]:
         """The first block of a class wires them all."""
@@ -66,10 +63,6 @@ class Measured(Block):
             self._problems.append(problem)
         return is_wrong
 
-    def _require(self, name: str, condition: Value, problem: str) -> None:
-        """What cannot be known until the model runs is an invariant."""
-        setattr(self, f"_{name}_rule", requirement(condition, problem))
-
     def _checked(self, name: str, value: Value) -> Value:
         """An expression, or a finite number that is not negative."""
         if is_number(value):
@@ -81,11 +74,8 @@ class Measured(Block):
         is_lambda = isinstance(value, FunctionType) and value.__code__.co_argcount == 1
         is_lambda = is_lambda and value.__module__ != "habm.random"
         problem = f"needs a number or an expression for {name}=, not {describe_value(value)}."
-        return (
-            1
-            if self._refuse(not (isinstance(value, Expr | numbers.Real) or is_lambda), problem)
-            else value
-        )
+        is_sound = isinstance(value, Expr | numbers.Real) or is_lambda
+        return 1 if self._refuse(not is_sound, problem) else value
 
     def _number(self, name: str, value: Value) -> Value:
         """A plain number becomes a param, so that an experiment can vary it."""
@@ -103,8 +93,7 @@ class Measured(Block):
 
     def _limit(self, name: str, value: Value) -> Value:
         """Likewise, or None if there is no limit."""
-        is_endless = value is None or (is_number(value) and value == math.inf)
-        return None if is_endless else self._amount(name, value)
+        return None if is_endless(value) else self._amount(name, value)
 
     def _average(self, name: str, level: Value) -> Aux:
         """Over time."""

@@ -12,7 +12,7 @@ from habm.formalism.functions import index, maximum, now, where
 from habm.formalism.modes import Mode
 from habm.formalism.structure import Population
 from habm.formalism.variables import Aux, Draw, Var
-from habm.library.effects import change
+from habm.library.effects import assign
 from habm.library.parts import all_of, is_fixed, is_number
 from habm.library.process.chart import Chart
 from habm.library.process.measures import Measured, ratio
@@ -113,8 +113,7 @@ class Pool(Measured):
     def _join(self, chart: Chart) -> None:
         for number, (time, units) in enumerate(self._shifts.items(), start=1):
             begins = Every(self._period, first=time) if self._period else At(time)
-            effect = change(self.on_duty, lambda _, units=units: units)  # type: ignore[misc]
-            chart.edge(self, f"shift_{number}", begins, effect, Phase.CLOCKS)
+            chart.edge(self, f"shift_{number}", begins, assign(self.on_duty, units), Phase.CLOCKS)
 
     def _is_overdrawn(self) -> Value:
         """Whether work must stop, because more units are in use than there are."""

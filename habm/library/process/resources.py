@@ -9,7 +9,7 @@ from habm.formalism.blocks import Block
 from habm.formalism.expressions import Value, describe_value
 from habm.formalism.variables import Aux, Queue
 from habm.library.effects import NOTHING, put, take
-from habm.library.parts import all_of, any_of, is_number
+from habm.library.parts import all_of, any_of, equals, is_number
 from habm.library.process.batches import repacked
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Move
@@ -44,7 +44,7 @@ class Seize(Line):
     def _ask_for(self, pool: Value, units: Value, preempt: bool) -> None:
         requests = dict(pool) if isinstance(pool, Mapping) else {}
         self._refuse(
-            bool(requests) and not (is_number(units) and units == 1),
+            bool(requests) and not equals(units, 1),
             "has units= as well as {pool: units}. Leave out units=.",
         )
         strangers = [given for given in requests or [pool] if not isinstance(given, Pool)]

@@ -12,7 +12,7 @@ from habm.formalism.expressions import Value
 from habm.formalism.functions import maximum, now, where
 from habm.formalism.variables import Aux, Queue, Var
 from habm.library.effects import Effect, change, put, take, take_first
-from habm.library.parts import all_of, any_of, is_number, item_of
+from habm.library.parts import all_of, any_of, equals, is_number, item_of
 from habm.library.process.chart import Chart
 from habm.library.process.measures import ratio
 from habm.library.process.moves import Move, Phase
@@ -55,9 +55,7 @@ class Service(Seize):
         if isinstance(servers, Pool | dict) and pool is None:
             servers, pool = None, servers
         self._refuse(servers is not None and pool is not None, "has both servers= and pool=.")
-        self._refuse(
-            is_number(servers) and servers == math.inf, "has no end of servers. Make it a Delay."
-        )
+        self._refuse(equals(servers, math.inf), "has no end of servers. Make it a Delay.")
         self._has_own_pool = pool is None
         self._settings = ({} if time is None else {"time": time}) | self._settings
         if pool is None:

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from habm.formalism.behaviours import as_list
 from habm.formalism.declarations import Declaration
 from habm.formalism.entity import Entity
 from habm.formalism.events import Every, Guard, Rate
@@ -13,8 +14,8 @@ from habm.formalism.expressions import Expr, Value, describe_value
 from habm.formalism.functions import ceil, floor, lookup, minimum, now, where
 from habm.formalism.structure import Population, create
 from habm.formalism.variables import Param, Var
-from habm.library.effects import NOTHING, Effect, add, change
-from habm.library.parts import is_number
+from habm.library.effects import NOTHING, Effect, add, assign
+from habm.library.parts import equals, is_number
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Phase
 from habm.library.process.stages import ONWARD, Holding, Hooks
@@ -80,7 +81,7 @@ class Source(Holding):
         self._rate = None if rate is None else self._number("rate", rate)
         self._is_regular = is_number(interarrival)
         self._gap = None if interarrival is None else self._interarrival(interarrival)
-        self._events = list(on) if isinstance(on, list | tuple) else [] if on is None else [on]
+        self._events = as_list(on)
         self._size, self._most = self._checked("size", size), self._limit("limit", limit)
         self._refuse(is_number(size) and size % 1 != 0, "needs a whole number for size=.")
         times = [] if at is None else self._timetable(at)
@@ -94,7 +95,7 @@ class Source(Holding):
             for name, value in (values or {}).items()
         }
         shown = {"at": at is not None and f"{len(times)} times", "limit": limit}
-        shown["size"] = None if is_number(size) and size == 1 else size
+        shown["size"] = None if equals(size, 1) else size
         shown |= {n: f"{len(v)} values" if _is_list(v) else v for n, v in (values or {}).items()}
         self._settings |= {n: v for n, v in shown.items() if v is not None and v is not False}
 
@@ -110,7 +111,7 @@ class Source(Holding):
         return Population(given if is_kind else Item())
 
     def _interarrival(self, time: Value) -> Value:
-        self._refuse(is_number(time) and time == 0, "needs an interarrival time above 0.")
+        self._refuse(equals(time, 0), "needs an interarrival time above 0.")
         time = self._number("interarrival", time)
         if not self._is_regular:
             self._last, self._wait = Var(now), Var(time)
@@ -136,11 +137,10 @@ class Source(Holding):
     def _in_turn(self, name: str, values: list[Any], times: list[float]) -> Value:
         """With ``at`` alone, each value goes with the time that has its place in the list."""
         is_mixed = not (all(map(is_number, values)) or all(isinstance(v, str) for v in values))
-        is_single = is_number(self._size) and self._size == 1
         problem = f"has {len(values)} values of '{name}', one for each item,"
         if (
             self._refuse(is_mixed or not values, f"needs plain numbers or strings for '{name}'.")
-            or self._refuse(not is_single, f"{problem} so it cannot have a size=.")
+            or self._refuse(not equals(self._size, 1), f"{problem} so it cannot have a size=.")
             or self._refuse(
                 self._is_timetabled and len(values) != len(times),
                 f"{problem} but {len(times)} times.",
@@ -180,7 +180,7 @@ class Source(Holding):
             chart.await_event(self, "inject", event, self._arriving(chart, front), self._is_open())
         if not is_number(self._size):  # it may be drawn, so the items are counted once they exist
             before = self._before(chart)
-            counting = add(self.created, self.length - before) + change(before, lambda _: _IDLE)
+            counting = add(self.created, self.length - before) + assign(before, _IDLE)
             chart.edge(self, "count", Guard(before != _IDLE), counting, Phase.CLOCKS)
 
     def _before(self, chart: Chart) -> Any:
@@ -196,7 +196,7 @@ class Source(Holding):
             start = chart.part(self, "_start", lambda: Param(now))
             yield Every(self._gap, first=start + self._gap), NOTHING
         elif self._gap is not None:
-            later = add(self._last, self._wait) + change(self._wait, lambda _: self._gap)
+            later = add(self._last, self._wait) + assign(self._wait, self._gap)
             yield Guard((self._wait >= 0) & (now >= self._last + self._wait)), later
         if self._times:
             is_due = (self._passed < len(self._times)) & (now >= nth(self._times, self._passed))
@@ -208,9 +208,9 @@ class Source(Holding):
             size = minimum(size, floor(self._most) - self.created)
         effect = Effect(do=(create(self.population, size, **self._given).into(front.items, now),))
         for variable, value in self._reset.items():
-            effect += change(variable, lambda _, value=value: value)  # type: ignore[misc]
+            effect += assign(variable, value)
         if not is_number(self._size):
-            return effect + change(self._before(chart), lambda _: self.length)
+            return effect + assign(self._before(chart), self.length)
         gone = NOTHING if front is self else add(self.departures, size * self._counting)
         return effect + add(self.created, size) + gone
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Unpack
 
 from attrs import evolve
@@ -11,7 +10,7 @@ from habm.formalism.expressions import Value
 from habm.formalism.functions import now
 from habm.formalism.variables import Queue, Var
 from habm.library.effects import NOTHING, Effect, change, take
-from habm.library.parts import all_of, any_of, is_number, item_of
+from habm.library.parts import all_of, any_of, is_endless, item_of
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Move, Phase
 from habm.library.process.stages import ONWARD, Holding, Hooks, Way
@@ -59,8 +58,7 @@ class Line(Holding):
             self.balks = Var(0)
         self._timeout = None
         if timeout is not None:
-            is_endless = is_number(timeout) and timeout == math.inf
-            self._timeout = timeout if is_endless else self._number("timeout", timeout)
+            self._timeout = timeout if is_endless(timeout) else self._number("timeout", timeout)
             self._ways += ("timed_out",)
             self._deadlines, self.timeouts = Queue(), Var(0)
 

@@ -5,7 +5,7 @@ import math
 from habm.formalism.expressions import Value
 from habm.formalism.functions import maximum, now
 from habm.library.effects import Effect, change
-from habm.library.parts import is_number, item_of
+from habm.library.parts import is_endless, item_of
 from habm.library.process.chart import Chart
 from habm.library.process.stages import Stage
 
@@ -15,13 +15,12 @@ class Work:
 
     def __init__(self, stage: Stage, time: Value, finish: Value, add_work: Value) -> None:
         self.stage, self.finish, self.add_work = stage, finish, add_work
-        is_endless = time is None or (is_number(time) and time == math.inf)
         stage._refuse(
-            is_endless and finish is None,
+            is_endless(time) and finish is None,
             "needs a finite time. To keep each item until it says that it is done, write "
             "finish=people.done, with an OutPort of the items.",
         )
-        self.time = math.inf if is_endless else stage._number("time", time)
+        self.time = math.inf if is_endless(time) else stage._number("time", time)
         for option, port in ("finish", finish), ("add_work", add_work):
             if port is not None:
                 stage._settings[option] = stage._listens_to(port, f"for {option}=")

@@ -14,7 +14,7 @@ from habm.formalism.functions import floor
 from habm.formalism.modes import On
 from habm.formalism.structure import Couple, Links, Population
 from habm.formalism.variables import Param
-from habm.library.parts import declared_in, is_fixed, is_number, is_random, requirement
+from habm.library.parts import LibraryBlock, declared_in, is_fixed, is_number, is_random
 from habm.library.space.body import SEEKING, Body
 from habm.library.space.cells import Cell, Occupants
 from habm.library.topologies import within
@@ -23,7 +23,7 @@ WALLS = ("bounce", "stop", "wrap")
 _ROUNDING = 1e-9  # in the number of cells along a side, as in 0.3 / 0.1
 
 
-class Space(blocks.Block):
+class Space(LibraryBlock):
     """A rectangle from (0, 0) to ``size``, for populations and components that have a `Body`.
 
     At its ``walls`` they "bounce", "stop" or "wrap" round. ``cells`` is a population of `Cell`,
@@ -54,17 +54,18 @@ class Space(blocks.Block):
             self._settings |= {"cells": cells, "cell_size": cell_size}
             self._add_cells(cells, size, cell_size)
 
-    def near(self, members: Any, radius: Value, *, meet: Value = None, part: Value = None) -> Links:
+    def near(
+        self, population: Any, radius: Value, *, meet: Value = None, part: Value = None
+    ) -> Links:
         """Links between those of a population who are at most ``radius`` apart. See `within`."""
-        if not isinstance(members, Population):
-            raise self.mistake(f"links the members of a population, not {describe_value(members)}.")
-        body = self._body_of(members)
-        x, y = (getattr(members, label(place)) for place in (body.x, body.y))
+        if not isinstance(population, Population):
+            raise self.mistake(
+                f"links the members of a population, not {describe_value(population)}."
+            )
+        body = self._body_of(population)
+        x, y = (getattr(population, label(place)) for place in (body.x, body.y))
         size, wrap = (self.width, self.height), self._walls == "wrap"
-        return Links(members, within(x, y, radius, size=size, wrap=wrap, meet=meet, part=part))
-
-    def settings(self) -> Mapping[str, Value]:
-        return self._settings
+        return Links(population, within(x, y, radius, size=size, wrap=wrap, meet=meet, part=part))
 
     def wire(self, model: blocks.Body) -> Mapping[str, Declaration]:
         if not self._movers and self._cells is None:
@@ -173,6 +174,3 @@ class Space(blocks.Block):
             "search": On(body._ask, only_if=count(is_vacant) > 0, out=offer, order=SEEKING),
             "offering": Couple(self._offer, body._offer),
         }
-
-    def _require(self, name: str, condition: Value, problem: str) -> None:
-        setattr(self, f"_{name}_rule", requirement(condition, problem))

@@ -14,7 +14,7 @@ from habm.formalism.expressions import Formula, RefExpr, Value, describe_value, 
 from habm.formalism.functions import cos, floor, maximum, minimum, now, sin, sqrt, where
 from habm.formalism.modes import Edge, On
 from habm.formalism.variables import Aux, Flow, Input, Ref, Stock, Var
-from habm.library.parts import is_number, is_random
+from habm.library.parts import LibraryBlock, is_number, is_random
 
 Reset = dict[Any, Value]
 
@@ -42,7 +42,7 @@ class Axis:
     slots: Any
 
 
-class Body(blocks.Block):
+class Body(LibraryBlock):
     """Moves its entity, whose position is the stocks ``x`` and ``y``. With vars, it only jumps.
 
     It starts at rest, or along ``heading`` (in radians from the x axis), or with ``velocity``: two
@@ -141,9 +141,6 @@ class Body(blocks.Block):
         """Likewise, in a straight line."""
         dx, dy = self.offset_to(x, y)
         return sqrt(dx**2 + dy**2)
-
-    def settings(self) -> Mapping[str, Value]:
-        return self._settings
 
     def wire(self, model: blocks.Body) -> Mapping[str, Declaration]:
         for extra in model.all(Body)[1:]:
