@@ -1,7 +1,6 @@
 """`draw`, and the diagram that it gives."""
 
 import math
-import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
@@ -12,7 +11,7 @@ from habm.diagrams.rendering import run_graphviz
 from habm.diagrams.subjects import Showable
 from habm.diagrams.tagging import tagged
 from habm.diagrams.viewing import Request
-from habm.files import format_of, replacing
+from habm.files import AnyPath, format_of, replacing, require_writable
 from habm.phrasing.notation import visible
 from habm.simulation.run import Run
 
@@ -58,7 +57,7 @@ class Diagram:
     def _repr_svg_(self) -> str:
         return self.svg
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: AnyPath) -> None:
         """Write it as SVG, PNG, PDF or DOT, according to the suffix."""
         output = format_of(path, FORMATS, "a diagram")
         with replacing(path) as scratch:
@@ -77,7 +76,7 @@ class Diagram:
 
 def draw(
     model: Showable,
-    path: str | os.PathLike[str] | None = None,
+    path: AnyPath | None = None,
     *,
     view: str = "habm",
     depth: int | None = None,
@@ -98,6 +97,7 @@ def draw(
     """
     if path is not None:
         format_of(path, FORMATS, "a diagram")
+        require_writable(path)
     request = Request(
         model, depth=depth, part=part, untaken=untaken, unfold=unfold, titles=titles, run=run
     )

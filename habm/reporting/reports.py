@@ -2,7 +2,6 @@
 
 import html
 import math
-import os
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Unpack
 from habm import __version__
 from habm.diagrams.modules import METHODS
 from habm.experiments import Results
-from habm.files import format_of, replacing
+from habm.files import AnyPath, format_of, replacing, require_writable
 from habm.formalism.entity import Model
 from habm.formalism.errors import suggestion
 from habm.reporting import frames, stages
@@ -56,7 +55,7 @@ SEED = 0  # fixed, so that a report stays the same until the model changes
 
 def report(
     model: Model,
-    path: str | os.PathLike[str] | None = None,
+    path: AnyPath | None = None,
     *,
     run: bool = False,
     until: float | None = None,
@@ -75,8 +74,7 @@ def report(
     """
     if path is not None:
         format_of(path, FORMATS, "a report")
-        if not Path(os.path.realpath(path)).parent.is_dir():
-            raise FileNotFoundError(f"Cannot write {path}: there is no folder {Path(path).parent}.")
+        require_writable(path)
     effort = require_number("effort", effort, "a number, 0 or more", lambda x: 0 <= x <= math.inf)
     _check_options(run, until, patterns, options)
     survey = Survey(model)
@@ -168,7 +166,7 @@ class Report:
         page = self.html.replace("<head>", '<head><base href="about:srcdoc">', 1)
         return f'<iframe srcdoc="{html.escape(page)}" style="width:100%;height:80vh"></iframe>'
 
-    def save(self, path: str | os.PathLike[str]) -> list[Path]:
+    def save(self, path: AnyPath) -> list[Path]:
         """Write one HTML file, or Markdown with its pictures beside it, and give their paths."""
         target = Path(path)
         if format_of(path, FORMATS, "a report") == "html":
