@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 import sympy
 
-from habm.feedback.intervals import EVERYTHING, ONE, RISING, TRUTH, ZERO, Interval, spanning
+from habm.feedback.intervals import EVERYTHING, NON_NEGATIVE, ONE, TRUTH, ZERO, Interval, spanning
 from habm.formalism import terms
 from habm.formalism.terms import Term
 from habm.transform.definitions import Definitions
@@ -59,7 +59,7 @@ class Bounds:
         if name in definitions.formulas:
             return self(definitions.formulas[name])
         if self.usual:
-            return (EVERYTHING, RISING, -RISING)[sign_of(self.usual.named(name))]
+            return (EVERYTHING, NON_NEGATIVE, -NON_NEGATIVE)[sign_of(self.usual.named(name))]
         if name in definitions.params:
             return self(definitions.params[name])
         variable = definitions.kind.variables.get(name)
@@ -90,7 +90,7 @@ class Bounds:
             case sympy.Pow():
                 return parts[0].power(parts[1])
             case sympy.Abs():
-                return parts[0].size()
+                return abs(parts[0])
             case sympy.exp():
                 return parts[0].exp()
             case sympy.log():
@@ -121,7 +121,7 @@ class Bounds:
             return reduce(operator.or_, ends)
         if distribution in ("chance", "beta"):
             return TRUTH
-        return EVERYTHING if distribution in _SIGNED_DRAWS else RISING
+        return EVERYTHING if distribution in _SIGNED_DRAWS else NON_NEGATIVE
 
     def truth(self, condition: Term, parts: list[Interval]) -> Interval:
         match condition:

@@ -7,7 +7,7 @@ import networkx as nx
 import sympy
 from attrs import evolve, frozen
 
-from habm.feedback.intervals import RISING
+from habm.feedback.intervals import NON_NEGATIVE
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.errors import Location, ModelError, here, listing
@@ -116,7 +116,7 @@ class Compartments:
         return found
 
     def bounds(self, never_negative: Iterable[str]) -> Bounds:
-        return Bounds(self.definitions, dict.fromkeys(never_negative, RISING))
+        return Bounds(self.definitions, dict.fromkeys(never_negative, NON_NEGATIVE))
 
     def find_the_never_negative(self) -> set[str]:
         """Stocks and vars: first suppose that all are, and then drop those that break it."""
