@@ -221,6 +221,27 @@ def test_time_zones():
         times("2025-10-26 02:30", origin=berlin)
 
 
+@pytest.mark.parametrize(
+    ("name", "days"),
+    [
+        ("when (h)", 1.5), ("Elapsed time (min)", 0.025), ("ElapsedTimeHours", 1.5),
+        ("t (in hours)", 1.5), ("t [hours since opening]", 1.5), ("time (wk)", 252),
+        ("time (ms)", 36 / 86400e3), ("time_ms", 36 / 86400e3), ("time [µs]", 36 / 86400e6),
+        ("time (y)", 36 * 365.25), ("time_s", 36 / 86400), ("times", 36), ("time (UTC)", 36),
+        ("onset (second wave)", 36),
+    ],
+)  # fmt: skip
+def test_a_header_gives_the_unit_of_its_times(name, days):
+    assert times(36, origin=None, name=name, time=name) == pytest.approx([days], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("columns", [(), ("x",)])
+def test_observations_in_another_unit_are_refused(columns):
+    model = type("Model", (Entity,), {"x": Var(unit="m")})
+    with pytest.raises(ModelError, match="but the model takes it in m"):
+        Data({"time": [1], "x (cm)": [1]}).observations(model, *columns)
+
+
 def test_plain_numbers_are_converted_if_their_unit_is_known():
     assert times(36, origin=None) == [36]
     assert times(36, origin=None, time_unit="hour") == [1.5]

@@ -243,6 +243,8 @@ class Data:
         table = self._table(columns, [*self._timing.names, *names])
         clock = self._timing.positions(table, [*map(table.find, columns)])
         positions = {name: table.position(name) for name in columns}
+        for name, position in positions.items():
+            members.refuse_other_unit(table, position, members.unit_of(kind, name))
         if not (positions := positions or members.match(table, kind, names, clock)):
             raise ModelError(
                 f"No column of {table.grid.name} has a name of {kind.name}, such as "

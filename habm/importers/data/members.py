@@ -61,7 +61,7 @@ def match(
                 f"{rivals[0]!r} or {name!r} of {kind.name}. Say which with rename=."
             )
         found[name] = position
-        refuse_other_unit(table, position, _unit_of(kind, name))
+        refuse_other_unit(table, position, unit_of(kind, name))
     unset = {key(name): name for name in names if name not in found and name not in given}
     for position, title in enumerate(table.names):
         if position not in (*taken, *found.values()) and key(title) not in unset:
@@ -74,7 +74,7 @@ def match(
     return found
 
 
-def _unit_of(kind: spec.Specification, name: str) -> str | None:
+def unit_of(kind: spec.Specification, name: str) -> str | None:
     return getattr(kind.find(kind.path_of(name)), "unit", None)
 
 
@@ -103,7 +103,7 @@ def named_columns(table: Table, kind: spec.Specification, names: Sequence[str]) 
                 f"{kind.name} has no {name!r} that a column could set. {suggestion(name, known)} "
                 "Give a column the model's name with rename=."
             )
-        refuse_other_unit(table, table.position(name), _unit_of(kind, name))
+        refuse_other_unit(table, table.position(name), unit_of(kind, name))
     return {name: table.position(name) for name in names}
 
 

@@ -1,7 +1,6 @@
 """Turns a table's dates, times of day or numbers into model time."""
 
 import calendar
-import functools
 import math
 import re
 from collections.abc import Sequence
@@ -15,26 +14,12 @@ from habm.importers.data.columns import Column
 from habm.importers.data.dates import Moment
 from habm.importers.data.grids import as_cell, as_text
 from habm.importers.data.tables import Table, remark, stem
-from habm.units import UnreadableUnit, parse
+from habm.importers.time_units import SECONDS, seconds_in, time_unit_named
 
-_YEAR = 365.25 * 86400  # as in pint, and so in couplings
-_SECONDS = {
-    "second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 7 * 86400,
-    "month": _YEAR / 12, "quarter": _YEAR / 4, "year": _YEAR,
-}  # fmt: skip
-_SHORT = {
-    "s": "second",
-    "sec": "second",
-    "min": "minute",
-    "h": "hour",
-    "hr": "hour",
-    "d": "day",
-    "yr": "year",
-}
 _COUNTED = 'If it stands for a date, give dates="excel", "unix" or a format such as "%Y%m%d".'
 _OF_DATES = ("date", "datetime", "timestamp")
 _PLAIN_NAMES = (*_OF_DATES, "time", "t", "arrival", "arrivaltime")
-TIME_NAMES = (*_PLAIN_NAMES, *_SECONDS, *(f"{unit}s" for unit in _SECONDS))
+TIME_NAMES = (*_PLAIN_NAMES, *SECONDS, *(f"{unit}s" for unit in SECONDS))
 
 
 @frozen(kw_only=True)
@@ -57,7 +42,7 @@ class Timing:
         if self.time:
             return [table.position(name) for name in self.names]
         free = {k: name for k, name in enumerate(table.names) if k not in taken}
-        found = [k for k, name in free.items() if stem(name) in TIME_NAMES or _unit_in(name)]
+        found = [k for k, name in free.items() if stem(name) in TIME_NAMES or _unit_in_name(name)]
         if len(found) > 1:
             names = [table.names[k] for k in found]
             raise ModelError(
@@ -94,10 +79,10 @@ class Timing:
                 'needs the model\'s unit of time. Give its class one, as in time_unit="day", or '
                 "give that to Data.",
             )
-        length, origin = _seconds(unit), self._origin(column, moments[0])
+        length, origin = seconds_in(unit), self._origin(column, moments[0])
         if length is None:
             raise column.mistake(0, f"cannot be turned into {unit!r}, which is no unit of time.")
-        months = length / _SECONDS["month"]
+        months = length / SECONDS["month"]
         is_calendar = math.isclose(months, round(months))
         times = []
         for k, moment in enumerate(moments):
@@ -124,10 +109,11 @@ class Timing:
             raise column.mistake(
                 0, f"is a number, in a column of dates. {_COUNTED} For model times, give origin=0."
             )
-        own, times = self.time_unit or _unit_in(column.name), column.numbers()
+        own = self.time_unit or _unit_in_remark(column.name) or _unit_in_name(column.name)
+        times = column.numbers()
         if not (own and unit) or own == unit:
             return [time - origin for time in times]
-        theirs, ours = _seconds(own), _seconds(unit)
+        theirs, ours = seconds_in(own), seconds_in(unit)
         if theirs is None or ours is None:
             raise column.mistake(
                 0,
@@ -158,28 +144,19 @@ class Timing:
         raise column.mistake(0, f"needs an origin= such as {example}, not {self.origin!r}.")
 
 
-def _unit_in(name: str) -> str | None:
-    """That which the name of a column of times gives: "week", "time (h)" or "time_min"."""
-    bare = re.fullmatch(r"(time|elapsed)?(?:in)?([a-z]+)", stem(name))
-    words = [remark(name).lower()] if stem(name) in TIME_NAMES else []
-    words += [bare[2]] if bare and (bare[1] or stem(name) in TIME_NAMES) else []
-    for word in words:
-        for each in word, word.removesuffix("s"):
-            if (unit := _SHORT.get(each, each)) in _SECONDS:
-                return unit
-    return None
+def _unit_in_name(name: str) -> str | None:
+    """That of "week", "time_min" or "Time in hours". Such a column is one of times."""
+    if stem(name) in TIME_NAMES:
+        return time_unit_named(stem(name))
+    found = re.fullmatch(r"(?:elapsedtime|elapsed|time)(?:in)?(\w+)", stem(name))
+    is_word = re.match(r"(?i:time)[a-z]\b", name)  # "times" is not time in seconds
+    return time_unit_named(found[1]) if found and not is_word else None
 
 
-@functools.cache
-def _seconds(unit: str) -> float | None:
-    """pint is slow to load, so it is asked only for the less usual."""
-    if known := _SECONDS.get(unit.removesuffix("s")):
-        return known
-    try:
-        parsed = parse(unit)
-    except UnreadableUnit:
-        return None
-    return parsed.scale if parsed.dimensions == {"[time]": 1} else None
+def _unit_in_remark(name: str) -> str | None:
+    """That of "when (h)", "t (in hours)" or "t (days since opening)"."""
+    found = re.fullmatch(r"(?i)(?:in )?(\w+)\.?(?: (?:since|from|after) .*)?", remark(name))
+    return time_unit_named(found[1]) if found else None
 
 
 def _joined(days: list[Moment], column: Column) -> list[Moment]:

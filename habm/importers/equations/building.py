@@ -18,15 +18,11 @@ from habm.formalism.variables import Aux, Flow, Input, Param, Stock, Var
 from habm.importers.equations import piping
 from habm.importers.equations.arithmetic import without_point
 from habm.importers.equations.draft import Cell, Draft, snake_case
+from habm.importers.time_units import time_unit_named
 from habm.simulation.errors import SimulationError
 from habm.simulation.simulation import Simulation
 
 _DECLARATIONS = {"param": Param, "input": Input, "aux": Aux, "stock": Stock, "held": Var}
-_TIME_UNITS = {
-    "sec": "second", "min": "minute", "hr": "hour", "yr": "year", "qtr": "quarter",
-    **{unit: unit for unit in ("nanosecond", "microsecond", "millisecond", "second", "minute")},
-    **{unit: unit for unit in ("hour", "day", "week", "month", "quarter", "year")},
-}  # fmt: skip
 _ORDER = ("param", "input", "held", "stock", "aux", "flow")
 _MOST_TRIAL_STEPS = 4**8
 
@@ -150,9 +146,7 @@ def _kind(draft: Draft) -> type[Entity]:
         dt=without_point(draft.save_interval),
         method=draft.method,
         step=without_point(draft.step),
-        time_unit=_TIME_UNITS.get(
-            (draft.time_unit or "").partition("[")[0].strip().lower().removesuffix("s")
-        ),
+        time_unit=time_unit_named((draft.time_unit or "").partition("[")[0]),
     )
     return cast(type[Entity], kind)
 
