@@ -35,6 +35,8 @@ def load(source: str | os.PathLike[str], *, encoding: str | None = None) -> Mode
     path, name = locate(source)
     if is_imported(path):
         return import_model(path, name, encoding)
+    if encoding is not None:
+        raise ValueError(f"encoding= is not for a Python file. State it in {path}: # coding: ...")
     return choose(execute(path), path, name)
 
 

@@ -146,6 +146,12 @@ def test_bad_source(text, source, error, message):
         load(source)
 
 
+def test_a_python_file_states_its_own_encoding():
+    write("m.py", TANK)
+    with pytest.raises(ValueError, match="encoding= is not for a Python file"):
+        load("m.py", encoding="cp1250")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_file_with_a_byte_order_mark(encoding):
     Path("marked.py").write_text("from habm import *\n" + TANK, encoding=encoding)

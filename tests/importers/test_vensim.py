@@ -457,3 +457,30 @@ def test_refusal_names_the_construct_and_the_variable(vensim, equations, message
 def test_a_step_that_changes_is_refused(vensim):
     with pytest.raises(ModelError, match="'TIME STEP' changes during the run"):
         load(vensim("y = 1", step="IF THEN ELSE(Time < 2, 1, 0.5)"))
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "x = GET DIRECT SUBSCRIPT('t.csv', ',', 'A1', 'B1', '')",
+        "r: GET DIRECT CONSTANTS('t.csv', ',', 'A2')",
+    ],
+)
+def test_getting_the_wrong_sort_from_a_file_is_refused(vensim, workspace, equation):
+    (workspace / "t.csv").write_text("a,b\n1,2\n")
+    with pytest.raises(ModelError, match="which cannot stand here"):
+        load(vensim(equation))
+
+
+@pytest.mark.parametrize("body", ["v[b]", "SUM(v[r!])", "VECTOR RANK(v[b], 1)"])
+def test_a_macro_takes_no_array(vensim, body):
+    path = vensim(f"""
+        :MACRO: M(v)
+        M = {body}
+        :END OF MACRO:
+        r: a, b
+        x[r] = 1, 5
+        y = M(x[a])
+    """)
+    with pytest.raises(ModelError, match="gives its argument 'v' subscripts"):
+        load(path)

@@ -267,3 +267,70 @@ def test_imports(xmile, results, workspace):
 def test_refusal_names_the_construct_and_the_variable(xmile, body, message):
     with pytest.raises(ModelError, match=message):
         load(xmile(ARRAYS + body, DIMENSIONS))
+
+
+def test_the_cells_of_a_stock_may_have_flows_and_floors_of_their_own(xmile, results):
+    own = """<element subscript="1"><inflow>fast</inflow></element>
+        <element subscript="2"><outflow>fast</outflow><non_negative/></element>"""
+    flows = variable("flow", "slow", 1, "N") + variable("flow", "fast", 3, "N")
+    found = results(xmile(stock("s", 3, "slow", over="N", more=own) + flows, DIMENSIONS, end=2))
+    assert [found[f"s[{n}]"] for n in (1, 2, 3)] == [[3, 6, 9], [3, 1, 0], [3, 4, 5]]
+
+
+@pytest.mark.parametrize(
+    ("own", "message"),
+    [("<conveyor><len>2</len></conveyor>", "settings in its <element>"), ("<queue/>", "<queue>")],
+)
+def test_what_a_cell_cannot_be_is_refused(xmile, own, message):
+    body = stock("s", 3, over="N", more=f'<element subscript="2">{own}</element>')
+    with pytest.raises(ModelError, match=message):
+        load(xmile(body, DIMENSIONS))
+
+
+def test_the_leaks_of_cells_do_not_take_the_fraction_of_their_array(xmile):
+    belt = stock("s", 3, "", "out lost", "N", "<conveyor><len>2</len></conveyor>")
+    own = '<leak/><element subscript="2"><eqn>0.5</eqn></element>'
+    flows = variable("flow", "out", 0, "N") + variable("flow", "lost", 0.1, "N", own)
+    with pytest.raises(ModelError, match="settings in its <element>"):
+        load(xmile(belt + flows, DIMENSIONS))
+
+
+def test_log10_is_whole_at_powers_of_ten(xmile, results):
+    path = xmile(x=1, y="LOG10(x)", digits="INT(LOG10(1000))")
+    for power in range(-12, 13):
+        found = results(path, x=float(f"1e{power}"))
+        assert (found["y"][0], found["digits"][0]) == (power, 3)
+
+
+def test_a_trend_does_not_depend_on_the_scale_of_its_signal(xmile, results):
+    found = results(xmile(x="1e-8 * (1 + TIME)", a="TREND(x, 2)", b="FORCST(x, 2, 1)", end=2))
+    assert found["a"] == approx([0, 0.5, 0.5])
+    assert found["b"] == approx([1e-8, 3e-8, 4.5e-8], abs=0, rel=1e-12)
+
+
+@pytest.mark.parametrize("table", ["f\n-1\n", "Time,f\n0,-1\n"])
+def test_an_imported_flow_still_goes_one_way(xmile, results, workspace, table):
+    (workspace / "t.csv").write_text(table)
+    body = stock("s", 1, "f") + variable("flow", "f", 1, more="<non_negative/>")
+    assert results(xmile(body, '<data><import resource="t.csv"/></data>'))["s"] == [1] * 5
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("values.csv", "has 'K' twice, with different"), ("value.csv", "Did you mean '.*values.csv'")],
+)
+def test_a_wrong_import_is_refused(xmile, workspace, name, message):
+    (workspace / "values.csv").write_text("k,K\n1,2\n")
+    with pytest.raises(ModelError, match=message):
+        load(xmile(around=f'<data><import resource="{name}"/></data>', k=5))
+
+
+def test_a_macro_takes_no_array(xmile):
+    with pytest.raises(ModelError, match="gives its argument 'v' subscripts"):
+        load(xmile(around='<macro name="m"><parm>v</parm><eqn>v[2]</eqn></macro>', y="m(3)"))
+
+
+def test_a_stock_has_no_graphical_function(xmile):
+    graph = '<gf><xscale min="0" max="2"/><ypts>0,10</ypts></gf>'
+    with pytest.raises(ModelError, match="'s' is a stock with a graphical function"):
+        load(xmile(stock("s", 1, more=graph)))

@@ -85,6 +85,15 @@ def truncated(x: Formula) -> Formula:
     return choose(x < 0, ceil(x), floor(x))
 
 
+def quotient_or(a: Formula, b: Formula, otherwise: Value = 0) -> Formula:
+    return choose(b == 0, otherwise, a / b)
+
+
+def vensim_quotient_or(a: Formula, b: Formula, otherwise: Value = 0) -> Formula:
+    """Vensim takes a divisor below 1e-6 for zero."""
+    return choose(abs(b) < 1e-6, otherwise, a / b)
+
+
 def remainder(a: Formula, b: Formula) -> Formula:
     """With the sign of ``a``, as in C."""
     return choose(a < 0, -(-a % abs(b)), a % abs(b))
@@ -102,6 +111,11 @@ def cosh(x: Formula) -> Any:
     return (exp(x) + exp(-x)) / 2
 
 
+def log10(x: Formula) -> Any:
+    """Exact at the usual powers of ten, where ``log(x) / log(10)`` has 2.9999999999999996 for 3."""
+    return choose(x >= 1, log(x), -log(1 / x)) * math.log10(math.e)
+
+
 def log_gamma(x: Formula) -> Any:
     """Stirling's series, taken eight further on, where it is good to 1e-11."""
     z = x + 8
@@ -112,7 +126,7 @@ def log_gamma(x: Formula) -> Any:
 
 OPERATORS: Mapping[str, Callable[[Formula, Formula], Formula]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
-    "^": operator.pow, "mod": operator.mod, "//": lambda a, b: choose(b == 0, 0, a / b),
+    "^": operator.pow, "mod": operator.mod, "//": quotient_or,
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "=": operator.eq, "<>": operator.ne,
     "and": lambda a, b: truth(a) & truth(b), "or": lambda a, b: truth(a) | truth(b),

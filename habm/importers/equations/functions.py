@@ -7,7 +7,7 @@ from typing import Any
 from habm.formalism import functions as language
 from habm.formalism.expressions import Formula, Value, number
 from habm.importers.equations import arithmetic, dynamics
-from habm.importers.equations.arithmetic import choose, sum_of
+from habm.importers.equations.arithmetic import choose, sum_of, vensim_quotient_or
 from habm.importers.equations.sites import Function, Site, if_then_else, pure, takes_trees
 from habm.importers.equations.syntax import Node
 from habm.importers.equations.tables import Reading, Table
@@ -33,11 +33,6 @@ def reduction(combine: Callable[[list[Formula]], Value]) -> Function:
         return result
 
     return call
-
-
-def quotient_or(a: Formula, b: Formula, otherwise: Value = 0) -> Formula:
-    """Vensim takes a divisor below 1e-6 for zero."""
-    return choose(abs(b) < 1e-6, otherwise, a / b)
 
 
 def reading_table(reading: Reading | None) -> Function:
@@ -77,14 +72,14 @@ def step(site: Site, height: Formula, start: Formula) -> Formula:
 
 def trend(site: Site, signal: Formula, time: Formula, first: Formula | None = None) -> Formula:
     average = dynamics.average_of(site, signal, time, first)
-    return quotient_or(signal - average, time * abs(average))
+    return site.quotient_or_zero(signal - average, time * abs(average))
 
 
 def forecast(
     site: Site, signal: Formula, time: Formula, horizon: Formula, first: Formula | None = None
 ) -> Any:
     average = dynamics.average_of(site, signal, time, first)
-    return signal * (1 + quotient_or(signal - average, time * average) * horizon)
+    return signal * (1 + site.quotient_or_zero(signal - average, time * average) * horizon)
 
 
 def ranks(site: Site, values: Iterable[Formula]) -> list[Formula]:
@@ -108,10 +103,11 @@ _PURE: Mapping[str, Function] = {
     "sin": language.sin, "cos": language.cos, "tan": language.tan,
     "arcsin": language.arcsin, "arccos": language.arccos, "arctan": language.arctan,
     "sinh": arithmetic.sinh, "cosh": arithmetic.cosh, "tanh": language.tanh,
-    "log10": lambda x: language.log(x) / math.log(10), "gamma ln": arithmetic.log_gamma,
+    "log10": arithmetic.log10, "gamma ln": arithmetic.log_gamma,
     "integer": arithmetic.truncated, "modulo": arithmetic.remainder,
     "power": lambda a, b: a**b, "ramp": dynamics.ramp, "pi": lambda: math.pi,
-    "xidz": lambda a, b, x: quotient_or(a, b, x), "zidz": lambda a, b: quotient_or(a, b),
+    "xidz": lambda a, b, x: vensim_quotient_or(a, b, x),
+    "zidz": lambda a, b: vensim_quotient_or(a, b),
     "quantum": lambda a, b: choose(b > 0, b * arithmetic.truncated(a / b), a),
 }  # fmt: skip
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from habm.formalism.errors import ModelError
-from habm.importers.data.grids import Grid, as_text
+from habm.importers.data.grids import Grid, as_text, quoted
 from habm.importers.equations.syntax import key_of
 from habm.importers.equations.tables import Table
 
@@ -42,11 +42,13 @@ def columns_in(grid: Grid, is_across: bool) -> dict[str, list[float | None]]:
         if is_across
         else [[(r, c) for r in rows] for c in width]
     )
-    return {
-        label_key(as_text(grid.cell(*line[0]))): [grid.number(*place) for place in line[1:]]
-        for line in lines
-        if line and grid.cell(*line[0]) is not None
-    }
+    columns: dict[str, list[float | None]] = {}
+    for line in lines:
+        if line and (heading := as_text(grid.cell(*line[0]))):
+            numbers = [grid.number(*place) for place in line[1:]]
+            if columns.setdefault(label_key(heading), numbers) != numbers:
+                raise ModelError(f"{grid.name} has {quoted(heading)} twice, with different values.")
+    return columns
 
 
 def series_in(grid: Grid, is_across: bool | None = None) -> dict[str, Table]:

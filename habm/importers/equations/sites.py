@@ -76,6 +76,10 @@ class Site(ABC):
     def each(self, *nodes: Node) -> Iterator[Self]:
         """The same site, for each element that a sum of these would run over."""
 
+    @abstractmethod
+    def quotient_or_zero(self, a: Formula, b: Formula) -> Formula:
+        """The tools differ in which divisors they take for zero."""
+
     def marked(self, node: Each) -> Formula:
         """The number of the element that a sum is at."""
         raise self.mistake("has a range of subscripts where a number is needed.")
@@ -198,6 +202,14 @@ class Site(ABC):
     @property
     def function(self) -> str:
         return self.called.function.text.upper() if self.called else "its equation"
+
+    def refuse_subscripts(self, argument: Name) -> None:
+        """A macro is given one value for each argument, and never an array."""
+        if argument.subscripts:
+            raise self.mistake(
+                f"calls a macro that gives its argument '{argument.text}' subscripts, which habm "
+                "cannot import."
+            )
 
     def warn_once(self, problem: str) -> None:
         """And not for each cell of an array."""

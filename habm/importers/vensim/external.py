@@ -39,16 +39,17 @@ class Sources:
 
     @contextmanager
     def _reading(
-        self, call: Call, subject: str, location: Location
+        self, call: Call, sorts: Sequence[str], subject: str, location: Location
     ) -> Iterator[tuple[Grid, list[str]]]:
-        """The sheet that it names, and its other arguments."""
+        """The sheet that it names, and its other arguments. It must get one of these sorts."""
         try:
             given = [self.texts.get(a.key) if isinstance(a, Name) else a for a in call.arguments]
             texts = [each.value for each in given if isinstance(each, Text)]
-            count = _ARGUMENTS.get(sort_read(call) or "")
-            if count is None:
+            if (sort := sort_read(call)) is None:
                 raise ModelError("habm cannot import that function.")
-            if not len(texts) == len(given) == count:
+            if sort not in sorts:
+                raise ModelError(f"That gets {sort.upper()}, which cannot stand here.")
+            if not len(texts) == len(given) == (count := _ARGUMENTS[sort]):
                 raise ModelError(f"It takes {count} texts in single quotes.")
             yield self._grid(*texts[:2]), texts[2:]
         except ModelError as error:
@@ -70,7 +71,7 @@ class Sources:
         self, call: Call, shape: Sequence[int], position: int, subject: str, location: Location
     ) -> float:
         """The last range runs across and the one before it down. A star swaps the two."""
-        with self._reading(call, subject, location) as (grid, (cell,)):
+        with self._reading(call, ["constants"], subject, location) as (grid, (cell,)):
             top, left, *_ = _place(grid, cell.removesuffix("*"))
             down, across = divmod(position, shape[-1] if shape else 1)
             row, column = (
@@ -82,7 +83,7 @@ class Sources:
 
     def series(self, call: Call, position: int, subject: str, location: Location) -> Table:
         """Its times are in a row, a column or a named range. A gap in the values is passed over."""
-        with self._reading(call, subject, location) as (grid, (axis, cell)):
+        with self._reading(call, ["data", "lookups"], subject, location) as (grid, (axis, cell)):
             top, left, *_ = _place(grid, cell)
             times: Iterator[tuple[int, int]]
             if named := grid.ranges.get(axis.strip().lower()):
@@ -120,7 +121,8 @@ class Sources:
             return Table.of(points)
 
     def subscripts(self, call: Call, location: Location) -> list[str]:
-        with self._reading(call, "A subscript range", location) as (grid, (first, last, prefix)):
+        reading = self._reading(call, ["subscript"], "A subscript range", location)
+        with reading as (grid, (first, last, prefix)):
             top, left, bottom, right = _place(grid, first)
             if first.strip().lower() not in grid.ranges:
                 row, column = _address(last)

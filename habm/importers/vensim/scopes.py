@@ -13,7 +13,7 @@ from habm.formalism.errors import ModelError, suggestion
 from habm.formalism.expressions import Formula
 from habm.formalism.functions import now
 from habm.importers.equations import limits
-from habm.importers.equations.arithmetic import NOT_AVAILABLE, constant
+from habm.importers.equations.arithmetic import NOT_AVAILABLE, constant, vensim_quotient_or
 from habm.importers.equations.draft import Cell, Draft
 from habm.importers.equations.neighbours import label_key
 from habm.importers.equations.sites import Function, Site
@@ -215,6 +215,7 @@ class VensimSite(Site):
     def name(self, node: Name) -> Formula:
         scope, key, ranges = self.scope, node.key, self.ranges
         if scope.caller and key in scope.arguments:
+            self.refuse_subscripts(node)
             caller, argument = scope.caller, scope.arguments[key]
             return self.draft.shared(
                 (scope, key), lambda: caller.named(key, caller.value(argument))
@@ -234,6 +235,9 @@ class VensimSite(Site):
         """As a number, an element is its place in the longest range that holds it, from 1."""
         return constant(self.ranges.position(self._element(subscript), self.ranges.family(key)) + 1)
 
+    def quotient_or_zero(self, a: Formula, b: Formula) -> Formula:
+        return vensim_quotient_or(a, b)
+
     def cells_of(self, node: Name) -> dict[Index, Cell] | None:
         """In a macro, a name that ends with $ is the model's."""
         if node.key in self.scope.variables or not self.scope.caller:
@@ -244,6 +248,7 @@ class VensimSite(Site):
         if not isinstance(node, Name):
             raise self.mistake(f"gives {self.function} an expression where it needs a variable.")
         if self.scope.caller and node.key in self.scope.arguments:
+            self.refuse_subscripts(node)
             return self.scope.caller.cell_of(self.scope.arguments[node.key])
         if (cells := self.cells_of(node)) is None:
             raise self.mistake(

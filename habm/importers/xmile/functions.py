@@ -14,10 +14,12 @@ from habm.importers.equations.arithmetic import (
     constant,
     greatest,
     least,
+    quotient_or,
     remainder,
     rounded,
     sum_of,
     truncated,
+    vensim_quotient_or,
 )
 from habm.importers.equations.functions import reading_table, reduction, smoothing
 from habm.importers.equations.sites import Function, pure, takes_trees
@@ -144,7 +146,7 @@ FUNCTIONS: Mapping[str, Function] = {
     "int": pure(floor), "round": pure(rounded), "mod": pure(lambda a, b: a % b),
     "logn": pure(log), "percent": pure(lambda x: 100 * x), "pct": pure(lambda x: 100 * x),
     "rootn": pure(lambda x, n: choose((x < 0) & (n % 2 == 1), -((-x) ** (1 / n)), x ** (1 / n))),
-    "safediv": pure(lambda a, b, otherwise=0: choose(b == 0, otherwise, a / b)),
+    "safediv": pure(quotient_or),
     "gammaln": functions.COMMON["gamma ln"], "cgrowth": _compounded, "counter": _counter,
     "sinwave": pure(lambda height, period: height * sin(2 * math.pi * now / period)),
     "coswave": pure(lambda height, period: height * cos(2 * math.pi * now / period)),
@@ -164,6 +166,6 @@ FUNCTIONS: Mapping[str, Function] = {
 # A file that was written from a Vensim model keeps Vensim's arithmetic, and some of its names.
 FROM_VENSIM: Mapping[str, Function] = {
     **FUNCTIONS, **functions.OF_VENSIM,
-    "int": pure(truncated), "mod": pure(remainder), "safediv": pure(functions.quotient_or),
+    "int": pure(truncated), "mod": pure(remainder), "safediv": pure(vensim_quotient_or),
     "delay fixed": _delay, "elmcount": _size, "nan": pure(lambda: NOT_AVAILABLE),
 }  # fmt: skip

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from habm.formalism.errors import ModelError
-from habm.formalism.functions import now
+from habm.formalism.expressions import Formula
+from habm.formalism.functions import maximum, now
 from habm.importers.data.files import read_grid
 from habm.importers.data.grids import Grid
 from habm.importers.equations.arithmetic import constant
@@ -48,11 +49,16 @@ def _follow(cell: Cell, series: Table) -> None:
     if cell.sort != "flow" and not cell.is_constant:
         raise cell.mistake("gets a series, but is neither a constant nor a flow.")
     cell.sort, cell.is_constant = "flow" if cell.sort == "flow" else "aux", False
-    cell.value = series.at(now)
+    _give(cell, series.at(now))
 
 
 def _set(cell: Cell, values: list[float]) -> None:
     if len(values) > 1 or cell.table or cell.is_constant and cell.sort != "param":
         raise cell.mistake("gets a list of values, or one that decides the model's structure.")
     if values:
-        cell.value = constant(values[0])
+        _give(cell, constant(values[0]))
+
+
+def _give(cell: Cell, value: Formula) -> None:
+    """A flow that goes one way still does."""
+    cell.value = maximum(value, 0) if cell.sort == "flow" and cell.is_non_negative else value

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple, Self
 
 from habm.formalism.errors import suggestion
 from habm.formalism.expressions import Formula
-from habm.importers.equations.arithmetic import OPERATORS, constant, item_at, plain, remainder
+from habm.importers.equations.arithmetic import (
+    OPERATORS,
+    constant,
+    item_at,
+    plain,
+    quotient_or,
+    remainder,
+    vensim_quotient_or,
+)
 from habm.importers.equations.draft import Cell
 from habm.importers.equations.sites import Site
 from habm.importers.equations.syntax import Call, Each, Name, Node, Position, Span, walk
@@ -56,6 +64,7 @@ class XmileSite(Site):
     def name(self, node: Name) -> Formula:
         scope, name = self.scope, key(node.text)
         if name in scope.arguments:
+            self.refuse_subscripts(node)
             return scope.arguments[name]
         if variable := scope.find(node.text):
             return self.read(variable, node)
@@ -69,6 +78,9 @@ class XmileSite(Site):
             f"reads '{title_of(node.text)}', which is not defined. "
             f"{suggestion(name, scope.variables)}"
         )
+
+    def quotient_or_zero(self, a: Formula, b: Formula) -> Formula:
+        return (vensim_quotient_or if self.scope.context.dialect == "vensim" else quotient_or)(a, b)
 
     def _position_named(self, node: Name) -> int | None:
         """A dimension stands for the number of the element at hand, and an element for its own."""

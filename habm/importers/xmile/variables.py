@@ -29,12 +29,17 @@ def define(variable: Variable, index: Index) -> None:
         cell.value = site.read(variable.source, Name(variable.source.title))
         return
     _refuse_the_unknown(site, element)
+    if own is not element:
+        _refuse_the_unknown(site, own)
+        _refuse_own_belt(site, variable, own)
     if variable.conveyor:
         cell.sort = "flow"
         if not cell.is_non_negative:  # the conveyor has yet to give it a rate, which will vary
             cell.value = now
         return
     graph = element if element.tag == "gf" else own.find("gf") or element.find("gf")
+    if graph and element.tag == "stock":
+        raise site.mistake("is a stock with a graphical function, which habm cannot import.")
     cell.table = _table(site, graph) if graph else None
     written = own if own.text_of("eqn") else element
     if cell.table and not written.text_of("eqn").strip("?"):
@@ -42,7 +47,7 @@ def define(variable: Variable, index: Index) -> None:
         return
     equation = _equation(site, variable, written, index)
     if element.tag == "stock":
-        _stock(site, variable, equation)
+        _stock(site, variable, own, equation)
         return
     is_one_way = element.tag == "flow" and _is_non_negative(variable, own)
     if element.tag == "aux" and not cell.table:
@@ -68,6 +73,20 @@ def _refuse_the_unknown(site: XmileSite, element: Element) -> None:
             raise site.mistake(
                 "has an event that stops the run. Take it away, and give simulate a stop=."
             )
+
+
+def _refuse_own_belt(site: XmileSite, variable: Variable, own: Element) -> None:
+    """The cells of a conveyor share its settings, its outflows and the fractions of its leaks."""
+    shared = variable.element
+    if (
+        own.find("conveyor")
+        or own.find("leak")
+        or (shared.find("conveyor") and own.find("outflow"))
+        or (shared.find("leak") and not shared.text_of("leak") and own.text_of("eqn"))
+    ):
+        raise site.mistake(
+            "is a conveyor or a leak with settings in its <element>, which habm cannot import."
+        )
 
 
 def _entries(variable: Variable) -> dict[Index, Element]:
@@ -112,12 +131,13 @@ def _equation(site: XmileSite, variable: Variable, holder: Element, index: Index
     return node
 
 
-def _stock(site: XmileSite, variable: Variable, equation: Node) -> None:
+def _stock(site: XmileSite, variable: Variable, own: Element, equation: Node) -> None:
+    """``own`` is the cell's <element>, or else the stock's. Its flows replace the stock's."""
     cell, element = site.cell, variable.element
     cell.sort = "stock"
     flows: list[tuple[int, Variable, Formula]] = []
     for sign, tag in (1, "inflow"), (-1, "outflow"):
-        for end in element.all(tag):
+        for end in (own if own.find(tag) else element).all(tag):
             if (flow := variable.scope.find(end.text)) is None:
                 raise site.mistake(f"has the {tag} '{end.text}', which is not defined.")
             flows.append((sign, flow, site.read(flow, Name(flow.title))))
@@ -125,7 +145,7 @@ def _stock(site: XmileSite, variable: Variable, equation: Node) -> None:
     if belt := element.find("conveyor"):
         conveyors.define(site, belt, equation, flows)
     else:
-        cell.value, cell.is_non_negative = site.value(equation), _is_non_negative(variable, element)
+        cell.value, cell.is_non_negative = site.value(equation), _is_non_negative(variable, own)
 
 
 def _is_non_negative(variable: Variable, own: Element) -> bool:
