@@ -13,7 +13,7 @@ from habm.transform.arithmetic import ONE, ZERO, minus, over, plus, times
 from habm.transform.averaging import Averages, NoMeanField, Situation, lifted
 from habm.transform.census import Census, is_memoryless
 from habm.transform.definitions import in_modes, name
-from habm.transform.means import mean_of
+from habm.transform.means import is_random, mean_of
 
 FLOWS = "Flows"
 
@@ -28,6 +28,21 @@ def contenders(kind: spec.Specification, event: spec.Event, mode: str | None) ->
         )
 
     return sorted(filter(waits, kind.edges.values()), key=lambda e: (e.order, e.source is None))
+
+
+def _random_fields(term: Term, at: Situation) -> list[Path]:
+    """The fields of the message at hand that hold a draw, each as often as the term reads it."""
+    read = (part.value for part in sympy.preorder_traversal(term) if isinstance(part, terms.Field))
+    return [path for path in read if path in at.fields and is_random(at.fields[path])]
+
+
+def _refuse_a_second_reading(paths: list[Path]) -> None:
+    """Means multiply only if their draws are independent, and a field is drawn just once."""
+    for path in (path for path in paths if paths.count(path) > 1):
+        raise NoMeanField(
+            f"reads the random '{'.'.join(path)}' again, but to_sd() would take that for a new "
+            "draw. Test it once, and leave the other case to an edge without only_if=."
+        )
 
 
 class Traffic:
@@ -104,8 +119,13 @@ class Traffic:
     ) -> Iterator[tuple[spec.Edge, Term]]:
         """Each edge, with the probability that the event takes it."""
         left = ONE
+        tested: list[Path] = []
         for edge in edges:
             with self.averages.blaming(edge, owner):
+                tested += _random_fields(lifted(owner, edge.only_if), at)
+                rest = spec.terms_of(evolve(edge, only_if=sympy.true))
+                for term in (sympy.true, *rest):
+                    _refuse_a_second_reading(tested + _random_fields(lifted(owner, term), at))
                 chance = self.averages.chance(lifted(owner, edge.only_if), at)
             chance = times(name(edge.source), chance) if edge.source and not owner else chance
             if (share := times(left, chance)) != ZERO:
@@ -173,6 +193,11 @@ class Traffic:
         averages, owner = self.averages, coupling.target[0]
         if coupling.delay is not None:
             raise NoMeanField("has a delay=. Take it out, or let the receivers wait in a mode.")
+        for path in _random_fields(coupling.where, at):
+            raise NoMeanField(
+                f"tests the random '{'.'.join(path)}', which to_sd() would draw anew for each use. "
+                "Write chance() in where= itself, or test the field in the receiver's edge."
+            )
         rate = rate if coupling.during is None else times(in_modes(coupling.during), rate)
         heard = spec.Event(kind="message", port=coupling.target, location=coupling.location)
         if owner not in self.censuses:

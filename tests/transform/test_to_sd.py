@@ -320,3 +320,29 @@ def test_what_has_no_mean_field_is_refused(model, words):
     with pytest.raises(ModelError) as raised:
         to_sd(model)
     assert words in str(raised.value)
+
+
+def exposure(second, where=lambda port: True):
+    """People who are sent a message with a random field, of which a first edge takes 30%."""
+
+    class Member(Entity):
+        hear = InPort("is_bad")
+        well, ill, immune = Mode(), Mode(), Mode()
+        catch = well.to(ill, hear, only_if=hear.is_bad)
+        resist = well.to(immune, hear, only_if=second(hear))
+
+    class Exposure(Network):
+        people, tell = Population(Member(), size=100), OutPort("is_bad")
+        spread = On(Rate(1), out=tell(is_bad=chance(0.3)))
+        telling = Couple(tell, people.hear, where=where(tell))
+
+    return Exposure
+
+
+def test_a_random_field_is_one_draw_however_often_it_is_read():
+    final = simulate(to_sd(exposure(lambda hear: True)), 30).final
+    assert (final["ill"], final["immune"]) == approx((30, 70))
+    with pytest.raises(ModelError, match="resist reads the random 'people.hear.is_bad' again"):
+        to_sd(exposure(lambda hear: ~hear.is_bad))
+    with pytest.raises(ModelError, match="telling tests the random 'tell.is_bad'"):
+        to_sd(exposure(lambda hear: True, where=lambda tell: tell.is_bad))
