@@ -20,7 +20,7 @@ from habm.phrasing.formulas import formula
 from habm.simulation.options import Settings
 from habm.testing import deriving as make
 from habm.testing.deriving import NO, YES, all_of, named
-from habm.testing.trials import Derived, edge_path, state_of
+from habm.testing.trials import Derived, edge_path, start_of, state_of
 
 _READY = "(ready)"  # from when the stated state is in place until an edge has fired
 
@@ -161,8 +161,7 @@ class _Attempt:
         self, add: Callable[[Kind], Kind], options: Mapping[str, Any]
     ) -> dict[str, Any]:
         kind = altering.changing(make.inert(self.root.kind), self.path, add)
-        start = options.get("start", kind.start or 0)
-        self.simulation = Derived(self.root, kind, start, **options)
+        self.simulation = Derived(self.root, kind, start_of(kind, options), **options)
         run = self.simulation.run()
         self.seed = run.seed
         return {name: self.plain(value) for name, value in state_of(run).items()}

@@ -225,7 +225,7 @@ class _Space:
         tried = {path: sympy.Float(value) for path, value in trial.items()}
         root = evolve(root, kind=self.frozen, values={**root.values, **tried})
         try:
-            return Simulation(root, seed=0, record=[], log=False).run(0).final
+            return Simulation(root, root.kind.start or 0, seed=0, record=[], log=False).run().final
         except SimulationError:
             return None
 

@@ -55,6 +55,11 @@ class Derived(Simulation):
         return self._host.name_of(entity._ref)
 
 
+def start_of(kind: Kind, options: Mapping[str, Any]) -> float:
+    start: float | None = options.get("start")
+    return (kind.start or 0) if start is None else start
+
+
 def state_of(run: Run) -> dict[str, Any]:
     return {name: run.final[name] for name in run.final if not make.is_hidden(name)}
 
@@ -79,11 +84,9 @@ class Trial:
             raise ValueError(f"{self.root.name} has no horizon. Give {caller}() an until.")
         if "stop" in options:
             raise TypeError(f"{caller}() takes no stop=. Give it an earlier until.")
-        span = max(
-            self.until - options.get("start", self.root.kind.start or 0), 1
-        )  # it needs no samples
+        span = max(self.until - start_of(self.root.kind, options), 1)  # it needs no samples
         self.options = {"record": [], "dt": span, **options}
-        self.messages: Iterable[Message] = self.options.pop("messages", ())
+        self.messages: list[Message] = sorted(self.options.pop("messages", ()), key=lambda m: m[0])
         self.read: list[str] = []  # the names in its conditions, which a failure shows first
 
     def condition(self, value: Value) -> tuple[Term, Path]:
@@ -123,7 +126,7 @@ class Trial:
 
     def finish(self, simulation: Derived) -> SimulationError | None:
         try:
-            for time, port, *fields in sorted(self.messages, key=lambda message: message[0]):
+            for time, port, *fields in self.messages:
                 if self.until is not None and time <= self.until and not simulation.is_stopped:
                     simulation.run(time)
                     if not simulation.is_stopped:

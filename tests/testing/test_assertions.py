@@ -256,3 +256,13 @@ def test_mistakes():
         assert_sequence(Room, ["ligt"])
     with pytest.raises(TypeError, match="for each member"):
         assert_response(Office, Office.jobs.waiting, "arrive", 1)
+
+
+def test_the_state_at_a_wrong_event_has_had_messages_that_came_from_an_iterator():
+    class Dated(Entity, start=1990, until=2000):
+        heard, news = Var(0), InPort()
+        hear, tick = On(news, reset={heard: 1}), On(Every(1))
+
+    with pytest.raises(Violation) as caught:
+        assert_sequence(Dated, ["hear", "hear"], messages=iter([(1990.5, "news")]), start=None)
+    assert (caught.value.time, caught.value.state["heard"]) == (1991, 1)

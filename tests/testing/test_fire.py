@@ -181,3 +181,12 @@ def test_edges_of_an_executive_and_of_a_component():
 def test_mistakes(model, edge, fields, error, text):
     with pytest.raises(error, match=text):
         fire(model, edge, **fields)
+
+
+def test_time_stands_still_when_the_start_is_left_to_the_model():
+    class Dated(Entity, start=1990, until=2000):
+        x = Stock(1)
+        running = Mode(rates={x: 1})
+        tick = On(Every(1))
+
+    assert fire(Dated, "tick", start=None).state["x"] == 1

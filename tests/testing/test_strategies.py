@@ -95,3 +95,11 @@ def test_mistakes():
         messages(Tank, 1)
     with pytest.raises(TypeError, match="Did you mean 'value'"):
         messages(Dial, valeu=1)
+
+
+def test_states_are_judged_at_the_models_own_start():
+    class Dated(Entity, start=1990, until=2000):
+        x = Stock(0, range=(0, 5000))
+        sound = Mode(invariant=x + now >= 3000)
+
+    assert simulate(find(states(Dated), lambda _: True, settings=seeded), 1990).final["x"] == 1010
