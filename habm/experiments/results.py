@@ -104,7 +104,7 @@ class Results:
         if options.get("stop") is not None:
             options["stop"] = specify_term(model, options["stop"], "stop=")
         seed = seed_of(self.seed, self._place(row)[1])
-        record = ["*", *job.options.get("record", ())]
+        record = ["*", *(job.options.get("record") or ())]
         settings: Any = job.options | {"seed": seed, "log": True, "record": record} | options
         return Simulation(specify(model), settings.pop("until", job.until), **settings).run()
 

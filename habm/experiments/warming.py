@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from habm.formalism.altering import kinds_in
 from habm.formalism.entity import Entity, Model, specify
 from habm.formalism.errors import listing
+from habm.kernel.codes import INSTANT
 from habm.library import WarmUp
 from habm.library.process.measures import Measured
 from habm.simulation.history import MemberSeries, Series
@@ -21,9 +23,8 @@ def with_warm_up(model: Model, duration: float) -> Model:
         values = model._values if isinstance(model, Entity) else {}
         kind = type(kind)(kind.__name__, (kind,), {"warming_up": WarmUp(duration)})
         model = kind(**values)
-    root = specify(model).kind
     durations, lacking = {}, []
-    for path, inner in [((), root), *((p, c.kind) for p, c in root.descendants())]:
+    for path, inner in kinds_in(specify(model).kind).items():
         for block in inner.blocks.values():
             if block.kind == WarmUp.__name__:
                 durations[".".join((*path, block.name, "duration"))] = duration
@@ -54,24 +55,24 @@ def run_warmed(simulation: Simulation, warm: float, until: float) -> tuple[Run, 
     if before.end < warm:
         raise ValueError(f"The run stopped at {before.end:g}, before its warm-up was over.")
     fired, dropped = before.fired, before.dropped
+    # What came before is counted, since the times of one instant may round to either side of it.
+    rows = len(before._log.rows) if before._log else 0
+    jumps = max((len(series.jump_times) for series in before._series.values()), default=0)
+    skipped = int(np.searchsorted(before.time, warm - INSTANT * (warm - before.start)))
     del before  # or all its final values would be read
     run = simulation.run(until)
-    skipped = int(np.searchsorted(run.time, warm))
-    log = run._log
-    if log is not None:
-        log = dataclasses.replace(log, rows=log.rows[log.rows[:, 0] > warm - log.start])
     later = {
         "start": warm,
         "time": run.time[skipped:],
         "fired": Counts({name: n - fired[name] for name, n in run.fired.items()}, "edge"),
         "dropped": Counts({name: n - dropped[name] for name, n in run.dropped.items()}, "port"),
-        "_series": {name: _later(s, skipped, warm) for name, s in run._series.items()},
-        "_log": log,
+        "_series": {name: _later(s, skipped, jumps) for name, s in run._series.items()},
+        "_log": run._log and dataclasses.replace(run._log, rows=run._log.rows[rows:]),
     }
     return run, Run(**vars(run) | later)
 
 
-def _later(series: Series, skipped: int, warm: float) -> Series:
+def _later(series: Series, skipped: int, jumps: int) -> Series:
     if isinstance(series, MemberSeries):
         is_kept = series.keys[:, 0] >= skipped
         keys = series.keys[is_kept]
@@ -79,10 +80,9 @@ def _later(series: Series, skipped: int, warm: float) -> Series:
         return dataclasses.replace(
             series, samples=series.samples[is_kept], keys=keys, length=series.length - skipped
         )
-    is_kept = series.jump_times > warm
     return dataclasses.replace(
         series,
         samples=series.samples[skipped:],
-        jump_times=series.jump_times[is_kept],
-        jumps=series.jumps[is_kept],
+        jump_times=series.jump_times[jumps:],
+        jumps=series.jumps[jumps:],
     )

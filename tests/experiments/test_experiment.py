@@ -319,3 +319,22 @@ def test_results_with_no_single_number_say_where_to_look():
     results = habm.experiment(Herd, measure="cows.age", replications=2)
     assert str(results).endswith("for each member .mean('cows.age').")
     assert list(results.mean("cows.age")["mean"]) == [0, 1]
+
+
+@pytest.mark.parametrize(("period", "warm_up"), [(0.1, 0.3), (0.1, 0.7), (0.3, 0.9)])
+def test_the_warm_up_ends_at_an_instant_whichever_way_its_time_rounds(period, warm_up):
+    class Ticking(Entity, until=1.5):
+        tick = On(Every(period))
+
+    measure = {
+        "fired": "tick",
+        "logged": lambda run: len(run.times("tick")),
+        "first": lambda run: run.time[0],
+    }
+    row = experiment(Ticking, warm_up=warm_up, dt=period, measure=measure).to_frame().iloc[0]
+    assert row["fired"] == row["logged"] == round((1.5 - warm_up) / period)
+    assert row["first"] == approx(warm_up)
+
+
+def test_a_run_is_made_again_after_record_none():
+    assert experiment(Tank, record=None).rerun(0).end == 4
