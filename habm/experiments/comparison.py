@@ -133,8 +133,11 @@ def compare(
     intervals.require_confidence(band, "band")
     names = _names(sd_model, agent_model, record)
     options["log"] = False
-    sd = simulate(sd_model, until, seed=seed, record=[*names], **options)
-    options |= {"start": sd.start, "dt": options.get("dt") or _interval(sd)}
+    simulation = Simulation(sd_model, until, seed=seed, record=[*names], **options)
+    sd = simulation.run()
+    if len(sd.time) < 3:
+        raise ValueError("compare() needs a run of at least three samples. Give until= or dt=.")
+    options |= {"start": sd.start, "dt": simulation._recorder.interval}
     results = experiment(
         agent_model, sd.end, replications=replications, seed=sd.seed, record=[*names.values()],
         measure={f"final {name}": other for name, other in names.items()}, executor=executor,
@@ -150,8 +153,9 @@ def compare(
         every = math.ceil(len(sd.time) / _MOST_FITTED)
         means = pd.DataFrame({name: curve["mean"] for name, curve in curves.items()}, sd.time)
         fit = calibration.calibrate(
-            sd_model, means[::every], vary=calibrate, seed=sd.seed, **options
-        )
+            sd_model, means[::every], vary=calibrate, seed=sd.seed, executor=executor,
+            workers=workers, **options,
+        )  # fmt: skip
         models["calibrated"] = simulate(fit.model, sd.end, seed=sd.seed, record=[*names], **options)
 
     times = np.append(sd.time, sd.end)
@@ -218,12 +222,6 @@ def _names(sd_model: Model, agent_model: Model, given: Any) -> dict[str, str]:
         others = (given[name],) if isinstance(given, Mapping) else (name, own.name, own.label)
         names[own.name] = require(agents, agent_model, *others)
     return names
-
-
-def _interval(run: Run) -> float:
-    if len(run.time) < 3:
-        raise ValueError("compare() needs a run of at least three samples. Give until= or dt=.")
-    return float(f"{(run.time[-1] - run.time[0]) / (len(run.time) - 1):.12g}")
 
 
 def _whole(run: Run, name: str) -> Array:

@@ -166,3 +166,12 @@ def test_convert_goes_there_and_back(habm_command):
 def test_convert_refuses_and_writes_nothing(options, words, habm_command):
     outcome = habm_command("convert", SEIR, "--out", "x.py", "--to", *options)
     assert outcome.status and words in outcome.err and not Path("x.py").exists()
+
+
+def test_both_models_are_sampled_on_a_grid_that_has_no_short_decimal():
+    class Sixths(Entity, until=10, dt=1 / 6):
+        x = Stock(50)
+        loss = Flow(0.1 * x, source=x)
+
+    curves = compare(Sixths, to_agents(Sixths), replications=3, seed=1).trajectories.loc["x"]
+    assert list(curves.index) == list(habm.simulate(Sixths).time)
