@@ -15,13 +15,12 @@ import sympy
 from attrs import frozen
 from numpy.typing import NDArray
 
-from habm.experiments.spaces import Ranges, own_value, read_axes, require_bounds
+from habm.experiments.spaces import Ranges, own_value, read_axes, require_bounds, varied_path
 from habm.formalism import terms
 from habm.formalism.declarations import label
 from habm.formalism.entity import Model, specify
-from habm.formalism.errors import here, listing, suggestion
+from habm.formalism.errors import listing, suggestion
 from habm.formalism.modes import Mode
-from habm.formalism.naming import settable
 from habm.phrasing.formulas import formula
 
 if TYPE_CHECKING:
@@ -293,9 +292,7 @@ def _table(rows: Sequence[Mapping[Any, Any]], labels: list[str] | None) -> Desig
 def _check(model: Model, design: Design) -> None:
     root = specify(model)
     for name, levels in design.levels.items():
-        if not isinstance(name, str):
-            raise TypeError(f"vary= takes names, such as 'tank.area', not {name!r}.")
-        path = settable(root.kind, name, here())
+        path = varied_path(root, name)
         design.defaults[name] = _shown(own_value(root, path))
         for code in _telling(levels):
             value = levels[code]

@@ -11,6 +11,7 @@ from attrs import frozen
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
+from habm.formalism.altering import kinds_in
 from habm.formalism.entity import Model, specify
 from habm.formalism.errors import here, suggestion
 from habm.formalism.naming import settable
@@ -73,9 +74,7 @@ def _unbounded(name: str) -> ValueError:
 
 
 def _axis(root: spec.Component, name: str, extent: Any, is_whole: bool) -> Axis:
-    if not isinstance(name, str):
-        raise TypeError(f"vary= takes names, such as 'tank.area', not {name!r}.")
-    path = settable(root.kind, name, here())
+    path = varied_path(root, name)
     declared = getattr(root.kind.find(path), "range", None) or (-math.inf, math.inf)
     if extent is not None and not _is_pair(extent):
         return _choices(name, extent)
@@ -123,6 +122,12 @@ def _choices(name: str, extent: Any) -> Axis:
     return Axis(name, 0, len(choices) - 1, choices)
 
 
+def varied_path(root: spec.Component, name: object) -> terms.Path:
+    if not isinstance(name, str):
+        raise TypeError(f"vary= takes names, such as 'tank.area', not {name!r}.")
+    return settable(root.kind, name, here())
+
+
 def own_value(root: spec.Component, path: terms.Path) -> terms.Term | None:
     """What the model gives a variable or mode. The outermost configuration counts."""
     component = root
@@ -138,7 +143,7 @@ def own_value(root: spec.Component, path: terms.Path) -> terms.Term | None:
 def _counts(root: spec.Specification) -> set[str]:
     """The variables that stand for a number of members or servers."""
     names: set[str] = set()
-    for path, kind in [((), root), *((p, c.kind) for p, c in root.descendants())]:
+    for path, kind in kinds_in(root).items():
         counts = [component.size for component in kind.components.values()]
         counts += [block.settings.get(s) for block in kind.blocks.values() for s in _COUNTS]
         names |= {".".join(path + c.value) for c in counts if isinstance(c, terms.Name)}
