@@ -15,6 +15,7 @@ from habm.experiments.crews import Crew
 from habm.experiments.designs import show
 from habm.experiments.jobs import make_job
 from habm.experiments.measures import Measure
+from habm.experiments.observed import read_observed
 from habm.experiments.origins import warn
 from habm.experiments.results import Results
 from habm.experiments.running import Progress, check_options
@@ -99,9 +100,8 @@ def calibrate(
     if "until" in options:
         raise TypeError("calibrate() runs until the last observation. Leave out until=.")
     check_options(options, calibrate)
-    data = _read_observed(observed)
+    data, scales = read_observed(observed, sigma or {})
     names: list[str] = list(data.columns)
-    scales = _read_sigma(data, sigma or {})
     times, target = data.index.to_numpy(), data.to_numpy()
     is_seen = ~np.isnan(target)
     start = read_options({"start": options.get("start")}, specify(model).kind).start
@@ -232,54 +232,3 @@ def _standard_errors(search: Search, best: Point) -> dict[str, float]:
     errors = np.sqrt(variance * ((directions[~is_weak].T / strengths[~is_weak]) ** 2).sum(axis=1))
     errors[(np.abs(directions[is_weak]) > 0.01).any(axis=0)] = math.inf
     return dict(zip(names, (errors / sizes).tolist(), strict=True))
-
-
-def _read_observed(observed: Any) -> pd.DataFrame:
-    import pandas as pd
-
-    if isinstance(observed, pd.Series) and observed.name is not None:
-        observed = observed.to_frame()
-    if isinstance(observed, Mapping) and "time" not in observed:
-        series = {}
-        for name, given in observed.items():
-            if isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) == 1:
-                given = pd.Series(np.asarray(given[1]), np.asarray(given[0]))
-            if not isinstance(given, pd.Series | Mapping):
-                raise TypeError(f"The series '{name}' has no times. Give it as (times, values).")
-            series[name] = pd.Series(given)
-        observed = pd.DataFrame(series)
-    elif isinstance(observed, Mapping):
-        observed = pd.DataFrame(dict(observed))
-    elif not isinstance(observed, pd.DataFrame):
-        raise TypeError("observed must be a DataFrame indexed by time, or {name: (times, values)}.")
-    elif isinstance(observed.index, pd.RangeIndex) and "time" not in [
-        *observed,
-        observed.index.name,
-    ]:
-        raise ValueError(
-            "The observations have no times. Give them a column or an index called 'time'."
-        )
-    frame = observed.set_index("time") if "time" in observed else observed
-    if frame.index.dtype.kind not in "iuf" or not np.isfinite(frame.index).all():
-        raise ValueError("The times of the observations must be finite numbers, in model time.")
-    data: pd.DataFrame = frame.astype(float).set_axis(frame.index.astype(float).rename("time"))
-    if np.isinf(data.to_numpy()).any() or data.empty or not data.notna().any().all():
-        raise ValueError("Each observed series needs at least one value, and none infinite.")
-    return data.sort_index(kind="stable")
-
-
-def _read_sigma(data: pd.DataFrame, sigma: Mapping[str, Any]) -> Array:
-    scales: dict[str, Any] = {
-        n: data[n].std(ddof=0) or data[n].abs().max() or 1 for n in data.columns
-    }
-    for name, given in sigma.items():
-        if name not in scales:
-            raise ValueError(
-                f"sigma= has '{name}', which is not observed. {suggestion(name, scales)}"
-            )
-        given = given.reindex(data.index) if hasattr(given, "reindex") else given
-        scales[name] = np.asarray(given, dtype=float)
-        is_fit = scales[name].shape in ((), (len(data),))
-        if not is_fit or not ((scales[name] > 0) | data[name].isna()).all():
-            raise ValueError(f"sigma= needs a number above 0 for '{name}', or one for each time.")
-    return np.transpose([np.broadcast_to(scale, len(data)) for scale in scales.values()])

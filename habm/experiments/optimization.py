@@ -47,6 +47,7 @@ class Optimum:
         means = [
             f"  {name} = {intervals.mean(values[0], self.results.confidence, is_share)}"
             for measure in self.results.measures
+            if not self.results._table.holds_text(measure)
             for name, values, is_share in self.results._numbers(measure)
         ]
         title = "Best" if self.feasible else "No point keeps to the bounds. Nearest"
@@ -101,7 +102,7 @@ def optimize(
         target = "objective"
     further = named(measure or {}, [axis.name for axis in axes])
     measures = {target: goal} | {name: name for name in bounds} | further
-    if measures[target] is not goal and not isinstance(goal, str):
+    if target != goal and measures[target] is not goal:
         raise ValueError("The name 'objective' is taken by the objective. Rename that measure.")
     names = [target, *bounds]
     lows, highs = np.array(list(bounds.values())).reshape(-1, 2).T

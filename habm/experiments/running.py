@@ -98,15 +98,15 @@ def experiment(
     return results
 
 
-def check_options(options: dict[str, Any], function: Callable[..., Any]) -> None:
-    """``options`` are those that ``function`` leaves to `simulate`."""
+def check_options(options: dict[str, Any], *functions: Callable[..., Any]) -> None:
+    """``options`` are those that the first function leaves to the others, and to `simulate`."""
+    own = [n for each in functions for n in inspect.signature(each).parameters if n != "options"]
+    known = dict.fromkeys([*own, *Settings.__annotations__])
     for name in options:
-        if name not in Settings.__annotations__:
-            own = [n for n in inspect.signature(function).parameters if n != "options"]
+        if name not in known:
             raise TypeError(
-                f"{function.__name__}() has no option '{name}'. "
-                f"{suggestion(name, [*own, *Settings.__annotations__])} A model's own values are "
-                "set on the model, or in vary=."
+                f"{functions[0].__name__}() has no option '{name}'. {suggestion(name, known)} A "
+                "model's own values are set on the model, or in vary=."
             )
 
 

@@ -109,7 +109,9 @@ class Search:
         if any(map(has_chance, all_elements(specify(self.job.model)))):
             return True
         results = self.run(spread(self.axes, 4, self.job.seed), 3)
-        values = [results.values(name) for name in results.measures]
+        values = [
+            results.values(name) for name in results.measures if not results._table.holds_text(name)
+        ]
         return not all(np.array_equal(v, v[:, [0, 0, 0]], equal_nan=True) for v in values)
 
     def __call__(self, points: Any) -> Array:

@@ -15,7 +15,7 @@ from habm.experiments.designs import require_count, require_room
 from habm.experiments.measures import Measures
 from habm.experiments.origins import warn
 from habm.experiments.results import Results
-from habm.experiments.running import experiment
+from habm.experiments.running import check_options, experiment
 from habm.experiments.spaces import Ranges, read_axes, require_bounds
 from habm.formalism.entity import Model
 from habm.formalism.errors import suggestion
@@ -78,6 +78,7 @@ def sensitivity(
 
     The other options are those of `experiment`.
     """
+    check_options(options, sensitivity, experiment)
     if indices not in _SAMPLES:
         raise ValueError(f"There are no indices {indices!r}. {suggestion(str(indices), _SAMPLES)}")
     if (method := options.get("method")) in list(_SAMPLES):

@@ -60,6 +60,10 @@ class Table:
     def holds_numbers(self, name: str) -> bool:
         return set(map(type, self.cells[name].flat)) <= {bool, int, float, type(None)}
 
+    def holds_text(self, name: str) -> bool:
+        cells = self.measure(name).flat
+        return any(isinstance(v, str) or getattr(v, "dtype", None) == "O" for v in cells)
+
     def measure(self, name: str) -> NDArray[Any]:
         """Each run's value as an object, which is None if it has none."""
         cells = self.cells[name].copy()

@@ -13,7 +13,8 @@ from attrs import evolve, frozen
 
 from habm.experiments.measures import Measures
 from habm.experiments.results import Results
-from habm.experiments.running import experiment
+from habm.experiments.running import check_options, experiment
+from habm.experiments.warming import with_warm_up
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.altering import adding, changing, kinds_in, variable
@@ -115,7 +116,10 @@ def update_sensitivity(
     """
     if "vary" in options:
         raise TypeError("update_sensitivity() varies the sampling itself, so it takes no vary=.")
+    check_options(options, update_sensitivity, experiment)
     factors = _read_factors(factors)
+    if options.get("warm_up"):  # its block cannot be added once the specification is altered
+        model = with_warm_up(model, 0)
     root = specify(model).kind
     chosen, left_out = _choose(root, couplings)
     params = {}
@@ -131,7 +135,7 @@ def update_sensitivity(
         for label, (name, factor) in cases.items()
     }
     is_random = _may_be_random(specify(model))
-    if replications is None and "precision" not in options:
+    if replications is None and options.get("precision") is None:
         replications = _REPLICATIONS if is_random else 1
     results = experiment(
         _with_specification(model, root), until, vary=scenarios, measure=measure,

@@ -262,3 +262,41 @@ def test_the_example_sizes_the_clinic(monkeypatch):
     assert sweep.values("overrun")[0].all() and sweep.check(example["PATTERNS"]).patterns[0].met
     best = example["fewest_beds"](choices=[10, 60, 80], replications=2)
     assert best.values == {"beds": 60} and best.feasible
+
+
+class Ramp(Entity, until=10):
+    slope, x, y, colour = Param(1, range=(0, 10)), Stock(0), Stock(0), Var("red")
+    rise, climb = Flow(slope, target=x), Flow(slope, target=y)
+
+
+@pytest.mark.parametrize(
+    ("observed", "sigma"),
+    [
+        ({"x": ([1, 2], [1, 6])}, [0.1, 1]),
+        ({"x": ([2, 1], [6, 1])}, [1, 0.1]),
+        ({"x": ([2, 1], [6, 1])}, {1: 0.1, 2: 1}),
+        ({"x": {2: 6, 1: 1}, "y": {0: 0}}, [1, 0.1]),
+        ({"time": [2, 1], "x": [6, 1]}, [1, 0.1]),
+        ({"time": [2, 1, 2], "x": [6, 1, 0]}, [1, 0.1, 1e9]),
+    ],
+)
+def test_each_sigma_stays_with_its_observation(observed, sigma):
+    fit = habm.calibrate(Ramp, observed, vary="slope", sigma={"x": sigma})
+    assert fit.values["slope"] == approx((100 * 1 + 2 * 6) / (100 + 2 * 2))
+
+
+def test_a_measure_called_objective_never_takes_the_place_of_a_param_to_minimize():
+    measure = {"objective": lambda run: -run.final["x"]}
+    with pytest.raises(ValueError, match="'objective' is taken"):
+        habm.optimize(Ramp, vary={"slope": [1, 2, 3]}, minimize="slope", measure=measure)
+
+
+def test_a_further_measure_may_be_a_string():
+    best = habm.optimize(Ramp, vary={"slope": [1, 2, 3]}, minimize="x", measure="colour")
+    assert repr(best) == "Best of 3 points: slope=1\n  x = 10"
+    assert list(best.results.to_frame()["colour"]) == ["red"]
+
+
+def test_a_wrong_option_is_blamed_on_the_function_that_was_called():
+    with pytest.raises(TypeError, match=r"sensitivity\(\) has no option 'sample'.*'samples'"):
+        habm.sensitivity(Ramp, vary="slope", measure="x", sample=4)

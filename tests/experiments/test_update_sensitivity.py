@@ -5,8 +5,9 @@ from pytest import approx
 
 from habm import (
     Becomes, Couple, Entity, Every, Flow, Input, Network, On, Param, Population, Rate, Stock, Var,
-    now, total, update_sensitivity,
+    experiment, now, total, update_sensitivity,
 )  # fmt: skip
+from habm.library import Delay, Sink, Source
 from habm.random import uniform
 
 
@@ -91,3 +92,24 @@ def test_random_sampling_is_slowed_and_triggered_sampling_is_named():
 def test_bad_options_are_refused(options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         update_sensitivity(Pair, **options)
+
+
+class Gauge(Entity):
+    reading = Input(0)
+
+
+class Watched(Network, until=20):
+    orders, work, done, gauge = Source(rate=1), Delay(1), Sink(), Gauge()
+    chain = orders >> work >> done
+    look = Couple(work.length, gauge.reading, every=1)
+
+
+def test_the_warm_up_reaches_process_blocks():
+    options = {"warm_up": 5, "measure": "work.mean_length", "replications": 3, "seed": 1}
+    found = update_sensitivity(Watched, **options).results.values("work.mean_length")
+    assert found[0] == approx(experiment(Watched, **options).values("work.mean_length")[0])
+
+
+def test_precision_none_is_no_precision():
+    found = update_sensitivity(Watched, precision=None, measure="gauge.reading", seed=1)
+    assert found.results.replications == 30
