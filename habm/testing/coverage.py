@@ -128,7 +128,7 @@ class Coverage:
 
     def _observe(self, simulation: Simulation) -> None:
         """A mode was taken if an edge left it or entered it, or if an entity is in it now."""
-        if _is_exploring():
+        if is_exploring():
             return
         host = simulation._host
         self._include_kind(getattr(simulation, "original", host.lowered.layout.root.kind))
@@ -180,7 +180,7 @@ def _relative(file: str, folder: str | Path) -> str:
         return file
 
 
-def _is_exploring() -> bool:
+def is_exploring() -> bool:
     frame: FrameType | None = sys._getframe()
     while frame and not frame.f_globals.get("__name__", "").startswith(_EXPLORERS):
         frame = frame.f_back
