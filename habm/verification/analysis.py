@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 from habm.formalism import specification as spec
 from habm.formalism.terms import Term
@@ -14,7 +16,7 @@ from habm.verification.polynomials import Polynomial, Symbol, single
 from habm.verification.reach import Bound, Reach
 from habm.verification.roles import Role
 from habm.verification.solver import GivenUp, Solver
-from habm.verification.steps import Machine
+from habm.verification.steps import FEW_EDGES, Detail, Machine, followed_edges
 from habm.verification.world import World
 
 MOST_NESTED = 8  # analyses that wait for each other's results
@@ -22,6 +24,8 @@ MOST_TOGETHER = 8  # entities in a group
 MOST_COMBINATIONS = 64  # of their modes
 QUESTIONS_PER_EDGE, LEAST_QUESTIONS = 400, 6000  # to the solver, about one entity or one claim
 QUESTIONS_PER_GROUP, QUESTIONS_FOR_GROUPS = 1500, 3000  # in the checks, which are to be quick
+HANDFUL = 10  # of edges. With more, the checks first find out what it costs to tell them apart.
+AFFORDABLE, AFFORDABLE_PER_EDGE = 1500, 100  # questions for that
 
 
 class Analysis:
@@ -48,14 +52,8 @@ class Analysis:
             self.busy.append(roles[0])
             was_hasty, self.is_hasty = self.is_hasty, not is_fine
             asked = self.solver.questions
-            edges = sum(len(role.kind.edges) for role in roles)
             try:
-                machine = Machine(self.world, roles, is_fine, self.trusts_invariants)
-                most = max(LEAST_QUESTIONS, QUESTIONS_PER_EDGE * edges)
-                if roles[1:] and not self.goals:
-                    most = min(QUESTIONS_PER_GROUP, self.spare_questions)
-                known = self.known if is_fine else lambda _: TRUE
-                self.results[key] = Reach(machine, self.solver, known, self.goals, most)
+                self.results[key] = self.finest(roles) if is_fine else self.follow(roles, "modes")
             except GivenUp as reason:
                 self.reasons[roles[0]] = str(reason)
             finally:
@@ -63,6 +61,27 @@ class Analysis:
                 self.spare_questions -= (self.solver.questions - asked) * bool(roles[1:])
                 self.is_hasty = was_hasty
         return self.results[key]
+
+    def follow(self, roles: list[Role], detail: Detail) -> Reach:
+        machine = Machine(self.world, roles, detail, self.trusts_invariants)
+        most = max(LEAST_QUESTIONS, QUESTIONS_PER_EDGE * sum(len(r.kind.edges) for r in roles))
+        if roles[1:] and not self.goals:
+            most = min(QUESTIONS_PER_GROUP, self.spare_questions)
+        known = self.known if machine.is_fine else lambda _: TRUE
+        return Reach(machine, self.solver, known, self.goals, most)
+
+    def finest(self, roles: list[Role]) -> Reach:
+        """To tell edges apart can take the square of the work, if many can follow each other."""
+        edges = followed_edges(roles)
+        if edges > FEW_EDGES:
+            return self.follow(roles, "values")
+        if edges <= HANDFUL or self.goals:
+            return self.follow(roles, "edges")
+        coarse = self.follow(roles, "values")
+        if coarse.asked * _growth(coarse) <= max(AFFORDABLE, AFFORDABLE_PER_EDGE * edges):
+            with suppress(GivenUp):
+                return self.follow(roles, "edges")
+        return coarse
 
     def rough(self, role: Role) -> Reach | None:
         """By its modes alone, which is quick and often enough."""
@@ -82,6 +101,7 @@ class Analysis:
             larger = list(dict.fromkeys([*group, role, *stoppers]))
             combinations = math.prod(len(member.kind.modes) for member in larger)
             is_affordable = len(larger) <= MOST_TOGETHER and combinations <= MOST_COMBINATIONS
+            is_affordable &= bool(self.goals) or role not in self.reasons  # too hard even alone
             if role not in group and role.scope is scope and (is_affordable or role in roles):
                 group = larger
                 pending += [
@@ -147,3 +167,10 @@ class Analysis:
                     parts.append(bound(template.substitute(values), level, not is_reached))
             cases.append(all_of(parts))
         return any_of(cases) if cases else TRUE
+
+
+def _growth(coarse: Reach) -> float:
+    """How many times as many steps there are if each edge leads to a location of its own."""
+    leaving = Counter(step.source for step in coarse.taken)
+    arrivals = {(step.option, step.target) for step in coarse.taken}
+    return sum(leaving[target] for _, target in arrivals) / max(len(coarse.taken), 1)

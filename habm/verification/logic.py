@@ -14,7 +14,7 @@ Relation = Literal[">", ">=", "==", "!=", "and", "or"]
 class Formula:
     """``gap > 0`` and the like, or else all or any of its parts."""
 
-    __slots__ = ("_hash", "gap", "parts", "relation", "symbols")
+    __slots__ = ("_hash", "_opposite", "gap", "parts", "relation", "symbols")
 
     def __init__(
         self, relation: Relation, gap: Polynomial = ZERO, parts: tuple[Formula, ...] = ()
@@ -22,6 +22,7 @@ class Formula:
         self.relation, self.gap, self.parts = relation, gap, parts
         self.symbols: frozenset[Symbol] = gap.symbols.union(*(part.symbols for part in parts))
         self._hash = hash((len(relation), relation[0] == "=", gap, parts))
+        self._opposite: Formula | None = None
 
     def __hash__(self) -> int:
         return self._hash
@@ -43,6 +44,11 @@ class Formula:
         return any_of([self, other])
 
     def __invert__(self) -> Formula:
+        if self._opposite is None:
+            self._opposite = self._negated()
+        return self._opposite
+
+    def _negated(self) -> Formula:
         if not self.is_comparison:
             return (any_of if self.relation == "and" else all_of)(~part for part in self.parts)
         if self.relation in ("==", "!="):
@@ -103,7 +109,8 @@ def any_of(formulas: Iterable[Formula]) -> Formula:
 
 
 def _is_so(gap: Fraction, relation: Relation) -> bool:
-    return {">": gap > 0, ">=": gap >= 0, "==": gap == 0, "!=": gap != 0}[relation]
+    top = gap.numerator  # which has its sign, and is far quicker to compare
+    return {">": top > 0, ">=": top >= 0, "==": top == 0, "!=": top != 0}[relation]
 
 
 def compare(gap: Polynomial, relation: Relation) -> Formula:

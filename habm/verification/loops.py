@@ -192,19 +192,31 @@ class Loops:
             leaving[step.source].append(step)
         graph: nx.DiGraph[Step] = nx.DiGraph()
         graph.add_edges_from((step, then) for step in steps for then in leaving[step.target])
-        examples = {}
-        for step, then in [pair for part in _cycles(graph) for pair in graph.subgraph(part).edges]:
-            if example := reach.ask(self.in_turn(reach, step, then)):
-                examples[step] = example
-            else:
-                graph.remove_edge(step, then)
-        while falling := [s for part in _cycles(graph) for s in self.falling(reach, part)]:
+        while True:
+            possible = self.possible_turns(reach, graph)
+            parts = _cycles(possible)
+            if not (falling := [step for part in parts for step in self.falling(reach, part)]):
+                break
             graph.remove_nodes_from(falling)
-        looping = [step for part in _cycles(graph) for step in part]
+        looping = [step for part in parts for step in part]
+        examples = {step: example for step, _, example in possible.edges(data="example")}
         for role in reach.machine.roles:
             own = [step for step in looping if step.option and step.option.role is role]
             self.left[role] &= {step.option.edge for step in own if step.option} | role.unfollowed
             self.examples[role] = [examples[step] for step in own][:3] + self.examples[role]
+
+    def possible_turns(self, reach: Reach, graph: nx.DiGraph[Step]) -> nx.DiGraph[Step]:
+        """Enough of the pairs of steps that can follow each other to have the same cycles."""
+        possible: nx.DiGraph[Step] = nx.DiGraph()
+        possible.add_nodes_from(graph)
+        part_of = {step: part for part in _cycles(graph) for step in part}
+        for step, then in graph.edges:
+            if step not in part_of or part_of.get(then) is not part_of[step]:
+                continue
+            if step is then or not nx.has_path(possible, step, then):
+                if example := reach.ask(self.in_turn(reach, step, then)):
+                    possible.add_edge(step, then, example=example)
+        return possible
 
     def may_recur(self, step: Step) -> bool:
         if step.source is None or step.source.is_settled or step.target.is_settled:

@@ -53,7 +53,8 @@ class Polynomial:
 
     def __hash__(self) -> int:
         if self._hash is None:
-            self._hash = hash(frozenset(self.terms.items()))
+            ratios = ((m, factor.as_integer_ratio()) for m, factor in self.terms.items())
+            self._hash = hash(frozenset(ratios))  # a Fraction's own hash is slow
         return self._hash
 
     def __eq__(self, other: object) -> bool:
@@ -118,6 +119,8 @@ class Polynomial:
         return Polynomial(terms)
 
     def substitute(self, values: Mapping[Symbol, Polynomial]) -> Polynomial:
+        if self.symbols.isdisjoint(values):
+            return self
         parts = []
         for monomial, factor in self.terms.items():
             part = Polynomial({tuple(s for s in monomial if s not in values): factor})

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from functools import cache
 
 from habm.formalism import specification as spec
 from habm.formalism.terms import Term
@@ -20,7 +21,7 @@ from habm.verification.polynomials import INFINITY, Polynomial, Symbol
 from habm.verification.roles import Role
 from habm.verification.solver import Example, GivenUp, Solver
 from habm.verification.steps import Machine, Step
-from habm.verification.templates import Templates
+from habm.verification.templates import Levels, Templates
 
 MOST_FAILURES = 12  # questions that the solver may fail to answer
 OWN_TRIES = 2  # times that a bound may move to just the value that broke it
@@ -30,25 +31,22 @@ BULK_COST = 8  # each of which counts as this many questions in the checks, whic
 MOST_TRIES = 24  # after which it is given up
 
 Bound = tuple[Fraction, bool]  # an upper one, and whether it may be reached
+Bounding = Callable[[Polynomial, Fraction, bool], Formula]
 
 
 class Facts:
     """Upper bounds on templates, and the claims that may be true throughout."""
 
-    def __init__(self, levels: dict[Polynomial, set[Fraction]], claims: list[Formula]) -> None:
+    def __init__(self, levels: Levels, claims: list[Formula], bound: Bounding) -> None:
+        self.bound = bound
         self.levels = levels | {-t: {-n for n in numbers} for t, numbers in levels.items()}
         self.bounds: dict[Polynomial, Bound] = {}
         self.claims = claims
         self.tries: Counter[Polynomial] = Counter()
-        self.written: dict[tuple[Polynomial, Bound], Formula] = {}
+        self.written: dict[Polynomial, Formula] = {}  # each bound, as a formula
 
     def formulas(self) -> dict[Formula, Polynomial | None]:
-        for item in self.bounds.items():
-            if item not in self.written:
-                template, (level, is_reached) = item
-                self.written[item] = bound(template, level, not is_reached)
-        bounds = {self.written[item]: item[0] for item in self.bounds.items()}
-        return dict.fromkeys(self.claims) | bounds
+        return dict.fromkeys(self.claims) | {self.written[t]: t for t in self.bounds}
 
     def begin(self, example: Example) -> None:
         for template in self.levels:
@@ -71,7 +69,8 @@ class Facts:
             choices.append((value, True))
         least = max(self.bounds[template], (-INFINITY if value is None else value, False))
         if weaker := [choice for choice in choices if choice > least and tries < MOST_TRIES]:
-            self.bounds[template] = min(weaker)
+            self.bounds[template] = level, is_reached = min(weaker)
+            self.written[template] = self.bound(template, level, not is_reached)
         else:
             del self.bounds[template]
 
@@ -97,7 +96,10 @@ class Reach:
         self.templates = Templates(machine, goals) if machine.is_fine else None
         self.facts: dict[Location, Facts] = {}
         self.taken: dict[Step, Example] = {}
+        # The same few formulas come up in every location, and one object is quick to recognise.
+        self.bound: Bounding = cache(bound)
         self.shifted: dict[Formula, Formula] = {}
+        self.images: dict[Polynomial, Polynomial] = {}
         self.questions, self.failures = -most_questions, -MOST_FAILURES
         self.is_complete = False
         pending: deque[Location] = deque()
@@ -114,7 +116,7 @@ class Reach:
             if location.is_settled:
                 self.let_time_pass(location)
             steps = machine.steps(location)
-        self.is_complete = True
+        self.is_complete, self.asked = True, self.questions + most_questions
 
     def ask(self, formulas: list[Formula]) -> Example | None:
         def known(symbol: Symbol) -> Formula:
@@ -140,9 +142,11 @@ class Reach:
         return self.shifted[fact]
 
     def before(self, value: Polynomial) -> Polynomial:
-        state = self.machine.world.state
-        own = [(s, s.role) for s in value.symbols if s.nature == "state" and s.role]
-        return value.substitute({symbol: state(role, symbol.name, True) for symbol, role in own})
+        if value not in self.images:
+            state = self.machine.world.state
+            own = [(s, s.role) for s in value.symbols if s.nature == "state" and s.role]
+            self.images[value] = value.substitute({s: state(role, s.name, True) for s, role in own})
+        return self.images[value]
 
     def context(self, step: Step) -> list[Formula]:
         return [*self.holding(step.source, True), step.formula]
@@ -178,7 +182,7 @@ class Reach:
 
     def new_facts(self, location: Location) -> Facts:
         if not self.templates:
-            return Facts({}, [])
+            return Facts({}, [], self.bound)
         reading, root = self.machine.reading(location), self.machine.world.root
         claims = [reading.truth(goal, Place(root)) for goal in self.goals]
         parts = [
@@ -191,7 +195,7 @@ class Reach:
             and part.relation in ("or", "!=")
             and all(map(reading.is_tame, part.symbols))
         ]
-        return Facts(self.templates.at(location), kept)
+        return Facts(self.templates.at(location), kept, self.bound)
 
     def not_carried_over(
         self, step: Step, facts: dict[Formula, Polynomial | None]
@@ -224,8 +228,7 @@ class Reach:
         values = {next(iter(state(*key).symbols)): value for key, value in step.values.items()}
         after = template.substitute(values)
         for old, (level, _) in source.bounds.items() if after.symbols else ():
-            if len(old.terms) == len(after.terms) - bool(after.offset):
-                earlier = self.before(old)
+            if (earlier := self.before(old)).symbols == after.symbols:
                 scale = after.leading / earlier.leading
                 if scale > 0 and earlier * scale == after - after.offset:
                     yield level * scale + after.offset

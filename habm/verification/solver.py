@@ -52,6 +52,7 @@ class Example:
 class Solver:
     def __init__(self, budget: Budget) -> None:
         self.context = z3.Context()
+        self.parser = z3.ParserContext(self.context)
         self.budget = budget
         self.questions = self.failures = 0
         self.linear = self.limited(z3.SimpleSolver(ctx=self.context), LINEAR_WORK)
@@ -109,6 +110,7 @@ class Solver:
     def real(self, symbol: Symbol) -> Any:
         if symbol not in self.reals:
             self.reals[symbol] = z3.Real(f"s{symbol:d}", self.context)
+            self.parser.add_decl(self.reals[symbol].decl())
         return self.reals[symbol]
 
     def write(self, formula: Formula) -> tuple[Any, bool]:
@@ -116,9 +118,9 @@ class Solver:
         if formula not in self.written:
             self.budget.spend(TRANSLATION)
             if formula.is_comparison:
-                names = {f"s{symbol:d}": self.real(symbol) for symbol in formula.symbols}
-                text = f"(assert {_comparison(formula)})"
-                expression = z3.parse_smt2_string(text, decls=names, ctx=self.context)[0]
+                for symbol in sorted(formula.symbols):
+                    self.real(symbol)
+                expression = self.parser.from_string(f"(assert {_comparison(formula)})")[0]
                 self.written[formula] = expression, formula.gap.degree() < 2
             else:
                 parts = [self.write(part) for part in formula.parts]

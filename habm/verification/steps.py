@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from typing import Literal
 
 import sympy
 from attrs import frozen
@@ -35,12 +36,14 @@ from habm.verification.triggers import CONDITIONS, Option
 from habm.verification.world import Fields, World
 
 MOST_MAIL = 6  # messages under way at once
-FEW_EDGES = 60  # up to here, the state just after each has facts of its own
+FEW_EDGES = 60  # up to here, the state just after each may have facts of its own
 
+# What is told apart: modes; also values; also the edge that has just been taken.
+Detail = Literal["modes", "values", "edges"]
 Values = dict[tuple[Role, str], Polynomial]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)  # networkx writes out the nodes between which it finds no path
 class Step:
     source: Location | None  # None for the start
     target: Location
@@ -56,12 +59,12 @@ class Machine(Group):
     """With ``trusts_invariants``, a run is taken to end where it breaks one."""
 
     def __init__(
-        self, world: World, roles: list[Role], is_fine: bool, trusts_invariants: bool
+        self, world: World, roles: list[Role], detail: Detail, trusts_invariants: bool
     ) -> None:
-        super().__init__(world, roles, is_fine)
+        super().__init__(world, roles, is_fine=detail != "modes")
         self.trusts_invariants = trusts_invariants
-        followed = sum(len(role.kind.edges) - len(role.unfollowed) for role in roles)
-        self.is_small = followed <= FEW_EDGES
+        self.is_small = followed_edges(roles) <= FEW_EDGES
+        self.recalls_edges = detail == "edges"
         self.known_steps: dict[Location, list[Step]] = {}
         self.arrivals: dict[object, tuple[Fields, Formula]] = {}
         self.domains: dict[tuple[Location, bool], Formula] = {}
@@ -299,6 +302,7 @@ class Machine(Group):
         )
         values = self.assigned(option, before, place)
         is_once = event.kind == "after" and self.is_fine or self.is_single_time(role, event)
+        is_on_grid = event.kind in ("at", "every")
         middle = Location(
             source.modes,
             tuple(values.get(flag) or before.state(*flag) for flag in self.flags),
@@ -306,7 +310,7 @@ class Machine(Group):
             frozenset({event}.intersection(self.memories)),
             source.spent | {(role, event)} if is_once else source.spent,
             _without(source.mail, letter) + tuple(self.letters(option, before, place)),
-            option if self.is_fine and (self.is_small or event.kind in ("at", "every")) else None,
+            option if self.recalls_edges or (self.is_fine and is_on_grid) else None,
         )
         if len(middle.mail) > MOST_MAIL:
             raise GivenUp("too many messages can be under way at once")
@@ -366,6 +370,10 @@ class Machine(Group):
                     if all(s.nature == "constant" and not s.copy for s in value.symbols)
                 )
                 yield Letter(option.rank[0], receiver, port, fixed)
+
+
+def followed_edges(roles: list[Role]) -> int:
+    return sum(len(role.kind.edges) - len(role.unfollowed) for role in roles)
 
 
 def _assigns(after: Reading, role: Role, name: str, value: Polynomial) -> Formula:
