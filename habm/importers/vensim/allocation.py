@@ -9,7 +9,7 @@ from habm.formalism.functions import exp, maximum
 from habm.importers.equations.arithmetic import choose, clamped, greatest, least, sum_of
 from habm.importers.equations.sites import takes_trees
 from habm.importers.equations.syntax import Node
-from habm.importers.vensim.scopes import VensimSite
+from habm.importers.vensim.sites import VensimSite
 
 _HALVINGS = 16  # after which a straight line is as good as the curve
 

@@ -15,7 +15,7 @@ from habm.importers.equations.sites import Function, pure, takes_trees
 from habm.importers.equations.syntax import Name, Node
 from habm.importers.equations.tables import Table
 from habm.importers.vensim import allocation, vectors
-from habm.importers.vensim.scopes import VensimSite
+from habm.importers.vensim.sites import VensimSite
 
 
 def _active_initial(site: VensimSite, active: Formula, first: Formula) -> Formula:

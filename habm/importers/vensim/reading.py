@@ -9,6 +9,7 @@ from habm.importers.vensim.file import File, split
 from habm.importers.vensim.functions import FUNCTIONS
 from habm.importers.vensim.ranges import Ranges
 from habm.importers.vensim.scopes import Context, Scope
+from habm.importers.vensim.sites import VensimSite
 
 _METHODS = {  # by their numbers in the file's settings
     "0": "Euler", "1": "RK4 Auto", "2": "Difference", "3": "RK2 Auto", "4": "RK2", "5": "RK4",
@@ -18,9 +19,8 @@ _METHODS = {  # by their numbers in the file's settings
 def read(text: str, path: Path) -> Draft:
     file, draft = split(text, str(path)), Draft(Location(str(path), 1))
     sources = Sources(file, path)
-    context = Context(
-        draft, Ranges(file.ranges, sources.subscripts), file.macros, sources, FUNCTIONS
-    )
+    ranges = Ranges(file.ranges, sources.subscripts)
+    context = Context(draft, ranges, file.macros, sources, FUNCTIONS, VensimSite)
     scope = Scope(context)
     scope.declare(file.main.equations)
     _set_method(draft, file)

@@ -24,7 +24,7 @@ from habm.importers.equations.draft import Cell
 from habm.importers.equations.functions import ranks
 from habm.importers.equations.sites import takes_trees
 from habm.importers.equations.syntax import Node
-from habm.importers.vensim.scopes import VensimSite
+from habm.importers.vensim.sites import VensimSite
 
 _LARGEST_LIVE_MATRIX = 6  # a larger one of constants is inverted once, on loading
 _HUGE = 1e300  # stands for what is not selected, in a minimum or a maximum
