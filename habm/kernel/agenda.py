@@ -47,6 +47,7 @@ def alarm_of(world: World, entity: Entity, trigger: Trigger) -> Entry:
         alarm = take_entry(world)
         alarm.entity = entity
         alarm.cells = entity.cells
+        alarm.spot = entity.home.spot
         alarm.trigger = trigger
         entity.alarms[trigger.slot] = alarm
     leave_line(world, alarm)

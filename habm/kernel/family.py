@@ -39,11 +39,16 @@ def is_ref(value: float) -> bool:
 
 
 @inline
+def slot_of(ref: float) -> int:
+    return int((ref - NOBODY) / REF_UNIT) & (SLOTS - 1)
+
+
+@inline
 def entity_at(world: World, ref: float) -> Entity:
     """The living entity that a ref means, if any."""
     if not NOBODY < ref < 2 * NOBODY:
         return NULL
-    slot = int((ref - NOBODY) / REF_UNIT) & (SLOTS - 1)
+    slot = slot_of(ref)
     if slot > world.slots_used:
         return NULL
     entity = world.entities[slot]

@@ -1,4 +1,8 @@
-"""A heap, four children to a node, whose entries know their place and so can be moved."""
+"""A heap, four children to a node, whose entries can be found and so can be moved.
+
+An entry is not told when it rises, because that would fetch it from memory once for each level.
+So it is at its `position`, or straight above.
+"""
 
 from habm.kernel.native import NULL, grown, inline, new, prefetch_item, rarely
 from habm.kernel.state import Entry, Heap, World
@@ -48,6 +52,23 @@ def goes_before(heap: Heap, key: float, entry: Entry, other_key: float, other: E
     return key < other_key or (key == other_key and heap.breaks_ties and wins_tie(entry, other))
 
 
+@inline
+def locate(entry: Entry) -> int:
+    heap = entry.heap
+    position = 0 if heap.entries[0] is entry else entry.position
+    while position >= heap.count or heap.entries[position] is not entry:
+        position = (position - 1) >> 2
+    return position
+
+
+@inline
+def least_of_four(keys: list[float], first: int) -> int:
+    """Without branches, none of which could be predicted."""
+    left: int = first + (keys[first + 1] < keys[first])
+    right: int = first + 2 + (keys[first + 3] < keys[first + 2])
+    return left + (right - left) * (keys[right] < keys[left])
+
+
 def settle_entry(heap: Heap, entry: Entry, key: float, hole: int) -> None:
     """Put an entry where it belongs, starting from an empty position."""
     keys = heap.keys
@@ -67,20 +88,20 @@ def settle_entry(heap: Heap, entry: Entry, key: float, hole: int) -> None:
         if heap.count > LARGE_HEAP:  # fetch the next level while this one is compared
             prefetch_item(keys, 4 * first + 1)
             prefetch_item(entries, first)
-        for other in range(first + 1, min(first + 4, heap.count)):
-            if heap.breaks_ties and keys[other] == keys[child]:
-                child = other if wins_tie(entries[other], entries[child]) else child
-            else:
-                child = other if keys[other] < keys[child] else child
+        if not heap.breaks_ties and first + 4 <= heap.count:
+            child = least_of_four(keys, first)
+        else:
+            for other in range(first + 1, min(first + 4, heap.count)):
+                if goes_before(heap, keys[other], entries[other], keys[child], entries[child]):
+                    child = other
         if not goes_before(heap, keys[child], entries[child], key, entry):
             break
         keys[hole] = keys[child]
         entries[hole] = entries[child]
-        entries[hole].position = hole
         hole = child
     keys[hole] = key
     entries[hole] = entry
-    entry.position = hole
+    entry.position = heap.hole = hole
 
 
 @inline
@@ -88,36 +109,41 @@ def withdraw(entry: Entry) -> None:
     """Take an entry out of its heap, if it is in one."""
     heap = entry.heap
     if heap:
+        hole = locate(entry)
         entry.heap = NULL
         heap.count -= 1
-        if entry.position < heap.count:
-            settle_entry(heap, heap.entries[heap.count], heap.keys[heap.count], entry.position)
+        if hole < heap.count:
+            settle_entry(heap, heap.entries[heap.count], heap.keys[heap.count], hole)
 
 
 @inline
 def hand_place(entry: Entry, successor: Entry, key: float) -> None:
     """Take an entry out of its heap, and put another in."""
+    hole = locate(entry)
     successor.heap = entry.heap
     entry.heap = NULL
-    settle_entry(successor.heap, successor, key, entry.position)
+    settle_entry(successor.heap, successor, key, hole)
 
 
 def place(world: World, heap: Heap, entry: Entry, key: float) -> None:
     """Put an entry in a heap, or move it there."""
-    if entry.heap is not heap:
-        withdraw(entry)
-        if heap.count == len(heap.keys):
-            rarely()
-            heap.keys = grown(world.memory, float, heap.keys, 2 * heap.count + 2)
-            heap.entries = grown(world.memory, Entry, heap.entries, 2 * heap.count + 2)
-        entry.heap = heap
-        entry.position = heap.count
-        heap.count += 1
-        if heap.count == 1 or key > heap.keys[(entry.position - 1) >> 2]:
-            heap.keys[entry.position] = key
-            heap.entries[entry.position] = entry
-            return
-    settle_entry(heap, entry, key, entry.position)
+    if entry.heap is heap:
+        settle_entry(heap, entry, key, locate(entry))
+        return
+    withdraw(entry)
+    hole = heap.count
+    if hole == len(heap.keys):
+        rarely()
+        heap.keys = grown(world.memory, float, heap.keys, 2 * hole + 2)
+        heap.entries = grown(world.memory, Entry, heap.entries, 2 * hole + 2)
+    entry.heap = heap
+    heap.count += 1
+    if hole == 0 or key > heap.keys[(hole - 1) >> 2]:
+        heap.keys[hole] = key
+        heap.entries[hole] = entry
+        entry.position = hole
+    else:
+        settle_entry(heap, entry, key, hole)
 
 
 def sort_heap(heap: Heap) -> None:

@@ -5,6 +5,7 @@ from habm.kernel.agenda import await_turn, cancel, is_active, leave_line, make_d
 from habm.kernel.basics import account, fail
 from habm.kernel.draws import unit
 from habm.kernel.family import entity_at, focus, part_of, tidy
+from habm.kernel.foresight import expect_risen
 from habm.kernel.heap import place, release_entry, withdraw
 from habm.kernel.islands import arrive, enlist, holds, plan_all, touch
 from habm.kernel.messages import JOINING, reach, release_message
@@ -72,9 +73,11 @@ def collect_due(world: World) -> None:
             make_due(world, entry)
         else:
             withdraw(entry)
-            note_turn(world, entry.entity.neighbours[entry.sequence].spot)
+            note_turn(world, entry.spot)
     if future.count:
         prefetch(future.entries[0])
+        if len(world.turned.items) > LARGE:  # so there are that many spots
+            expect_risen(world)
     if arrived.count:
         for position in range(arrived.count):
             touch(world, arrived.items[position], 0)

@@ -9,6 +9,7 @@ from habm.kernel.agenda import set_time
 from habm.kernel.basics import account, append, fail
 from habm.kernel.codes import ENDLESS_MEETING, INSTANT
 from habm.kernel.family import entity_at
+from habm.kernel.foresight import expect_listed
 from habm.kernel.heap import place, withdraw
 from habm.kernel.links import is_among, set_link
 from habm.kernel.messages import reach, take_message
@@ -38,6 +39,7 @@ def follow_jumps(world: World) -> None:
     for position in range(spots.count):
         spot = spots.items[position]
         if spot.grid and not world.fault:
+            expect_listed(world, spots, position)
             look_around(world, spot, False)
             if spot.links.space.shape:
                 note_turn(world, spot)
@@ -56,6 +58,7 @@ def follow_turns(world: World) -> None:
     for position in range(spots.count):
         spot = spots.items[position]
         if spot.grid and not world.fault:
+            expect_listed(world, spots, position)
             look_around(world, spot, True)
         spot.has_turned = False
     spots.count = 0
@@ -147,7 +150,7 @@ def load_course(world: World, spot: Spot, is_planned: bool) -> int:
 
 def look_around(world: World, spot: Spot, is_planned: bool) -> None:
     grid = spot.grid
-    near = spot.home.neighbours[spot.links.outgoing]
+    near = spot.near
     for square in range(0, 9, 3):  # these arrive while its own path is worked out
         prefetch_item(grid.buckets, bucket_of(grid, column_at(spot, square), row_at(spot, square)))
     prefetch_item(near.members, 0)
@@ -161,6 +164,7 @@ def look_around(world: World, spot: Spot, is_planned: bool) -> None:
         wait = time_in_square(world, spot, degree, wait)
     copy_course(world, spot, degree)
     world.probes += 1
+    spot.partner = NULL
     for square in range(9):
         prefetch_home(first_in(spot, square))
     for square in range(9):
@@ -172,13 +176,17 @@ def look_around(world: World, spot: Spot, is_planned: bool) -> None:
         while other:
             prefetch_home(other.next)
             if other.column == column and other.row == row and other is not spot:
-                other.seen = world.probes
+                if not is_planned:
+                    other.seen = world.probes
                 if not (other.has_turned if is_planned else other.has_jumped):  # or it will look
                     world.path_scale = scale
                     highest = load_pair(world, other, degree, is_planned)
                     world.paths[OTHER][0] += (square % 3 - 1) * grid.side_x
                     world.paths[OTHER + 1][0] += (square // 3 - 1) * grid.side_y
-                    wait = min(wait, compare_pair(world, spot, other, highest, wait, is_planned))
+                    change = compare_pair(world, spot, other, highest, wait, is_planned)
+                    if change < wait:
+                        wait = change
+                        spot.partner = other
                 account(world, 2)
             other = other.next
     for position in range(0 if is_planned else near.count):  # only a jump goes out of sight
@@ -218,7 +226,7 @@ def compare_pair(
     y = world.paths[OTHER + 1]
     c = world.poly
     radius = spot.grid.radius
-    was_linked = is_among(spot.home.neighbours[spot.links.outgoing], other.home)
+    was_linked = is_among(spot.near, other.home)
     distance = sqrt(x[0] * x[0] + y[0] * y[0])
     noise = NOISE * world.path_scale
     noise += 4 * INSTANT * world.now * (abs(x[1]) + abs(y[1])) if degree else 0.0

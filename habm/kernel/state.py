@@ -47,6 +47,7 @@ class Entity:
     islands: list[Island] = EMPTY
     queues: list[Queue] = EMPTY
     neighbours: list[Neighbours] = EMPTY
+    spot: Spot = NULL  # one of its spots, only so that it can be fetched early
 
 
 class Group:
@@ -78,11 +79,10 @@ class Spot:
     """Where a member is, for links that go by distance. Those around it read the first fields."""
 
     next: Spot = NULL  # in its bucket
-    column: int = 0
-    row: int = 0
+    column: Small = 0
+    row: Small = 0
     home: Entity = NULL
     until: float = 0.0  # when it will look around again
-    seen: int = 0  # by whose look, last
     has_jumped: bool = False
     has_turned: bool = False
     is_new: bool = False
@@ -94,12 +94,16 @@ class Spot:
     time: float = 0.0  # at this time
     fine: float = 0.0
     scale: float = 0.0
+    seen: int = 0  # by whose look, last
     previous: Spot = NULL
     links: LinkSet = NULL
     grid: Grid = NULL  # none until it is filed
     left: float = 0.0  # that corner, in its own coordinates, which need not wrap
     bottom: float = 0.0
-    entry: Entry = NULL  # whose sequence is the slot of the links
+    entry: Entry = NULL
+    near: Neighbours = NULL
+    partner: Spot = NULL  # whom it will next meet or leave, and the first bucket of its next look:
+    corner: int = 0  # guesses, only so that they can be fetched early
 
 
 class Spots:
@@ -123,9 +127,11 @@ class Grid:
 
 
 class Entry:
-    """An item of a heap: an alarm, an island's next step, a delayed message or a queue's ticket."""
+    """An item of a heap: an alarm, an island's step, a spot's look, a late message or a ticket."""
 
     heap: Heap = NULL
+    position: Small = 0  # in the heap, unless it has risen since
+    mode: Small = 0  # the mode that `choice` belongs to
     time: float = 0.0  # of a ticket: its key
     fine: float = 0.0  # what rounding took from `time`
     entity: Entity = NULL
@@ -133,13 +139,12 @@ class Entry:
     trigger: Trigger = NULL
     choice: Choice = NULL  # the edge whose turn it awaits
     island: Island = NULL
+    spot: Spot = NULL  # whose look it is. An alarm's may well lead to one.
     message: Message = NULL
     queue: Queue = NULL
     sequence: int = 0
     next: Entry = NULL  # in its line, among an entity's tickets, or in the pool
     previous: Entry = NULL
-    position: Small = 0  # in the heap
-    mode: Small = 0  # the mode that `choice` belongs to
     fault: Small = 0  # raised if it is still due when all else is done
     line: Small = 0
     is_spent: bool = False  # an edge has taken it, and only samples remain
@@ -149,6 +154,7 @@ class Heap:
     keys: list[float] = EMPTY
     entries: list[Entry] = EMPTY
     count: int = 0
+    hole: int = 0  # where the last entry to be moved came to rest
     breaks_ties: bool = False
 
 

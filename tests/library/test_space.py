@@ -3,8 +3,10 @@
 import itertools
 import math
 
+import networkx as nx
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from habm import (
     After, At, Aux, Becomes, Couple, Entity, Every, Flow, InPort, Input, Mode, ModelError, Network,
@@ -204,6 +206,27 @@ def test_neighbours_in_a_wrapped_space_agree_with_all_pairs():
         distances = np.hypot(*np.minimum(gaps, [10, 4] - gaps).T)
         pairs = {pair for pair in itertools.combinations(range(20), 2) if distances[pair] <= 1.2}
         assert set(sim.graph("close").edges) == pairs
+
+
+def test_a_crowd_that_comes_and_goes_agrees_with_a_search_tree():
+    """It is large enough for the kernel to fetch ahead, and for entries to rise many levels."""
+
+    class Walker(Ball):
+        out, gone = Mode(), Mode(final=True)
+        turn = On(Rate(1), reset=Ball.body.head(uniform(0, 7), speed=uniform(0, 2)))
+        leave = out.to(gone, Rate(0.2))
+
+    Box = box(Walker(x=uniform(0, 50), y=uniform(0, 40)), 1500, (50, 40), walls="wrap")
+
+    class Crowd(Box):
+        close = Box.space.near(Box.balls, 1)
+        arrive = On(Rate(300), do=create(Box.balls))
+
+    sim = Simulation(Crowd, seed=1, log=False)
+    for time in 1, 2, 3:
+        tree = KDTree(place(sim.run(time)) % [50, 40], boxsize=[50, 40])
+        graph = nx.convert_node_labels_to_integers(sim.graph("close"), ordering="sorted")
+        assert {tuple(sorted(edge)) for edge in graph.edges} == tree.query_pairs(1)
 
 
 def test_cells_are_entered_at_the_exact_times():
