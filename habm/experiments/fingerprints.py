@@ -27,7 +27,7 @@ from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.declarations import Declaration, label
 from habm.formalism.entity import Entity, Kind, specify
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _CHANGERS = {
@@ -41,7 +41,7 @@ _ONLY_FOR_READERS = ("location", "doc", "loose")  # fields on which no run depen
 
 
 def fingerprint(thing: object) -> str:
-    with deep_recursion():
+    with large_graphs():
         return _Reader().digest(thing).hex()
 
 

@@ -1,6 +1,6 @@
 """Samples the state on the grid of times. Reading a curve never changes the run."""
 
-from habm.kernel.basics import account, append, append_path, fail
+from habm.kernel.basics import account, append, append_path, fail, reserve
 from habm.kernel.codes import INSTANT, TOO_MANY_SAMPLES
 from habm.kernel.family import first_within, focus, next_within
 from habm.kernel.native import NULL
@@ -56,6 +56,9 @@ def take_samples(world: World, before: float, until: float) -> None:
             buffer = world.recorded[position]
             count = buffer.count
             observe(world, world.recordings[position], buffer, time, float(world.next_sample))
+            if not count:  # make room at once, which spares copying it again and again
+                rows = (world.until - time) / world.interval + 2
+                reserve(world, buffer, int(min(rows * buffer.count, BUFFER_SIZE)))
             world.values_left -= buffer.count - count
             world.is_full = world.is_full or buffer.count >= BUFFER_SIZE
         world.next_sample += 1

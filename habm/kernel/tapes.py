@@ -65,10 +65,49 @@ def run_ops(world: World, ops: list[Op], r: list[float]) -> None:
         elif code == codes.SKIP_UNLESS:
             if r[op.a] != op.b:
                 position += op.c
+        elif code == codes.BATCH:
+            run_batch(world, ops, position, position + op.a, r)
+            position += op.a
         elif code >= codes.UNIFORM:
             r[op.out] = draw(world, code, r[op.a], r[op.b], r[op.c])
         else:
             r[op.out] = look_up(world, op, r)
+
+
+def run_batch(world: World, ops: list[Op], first: int, end: int, r: list[float]) -> None:
+    """These operations are all alike: one of the four of arithmetic, or the reading of a stock."""
+    code = ops[first].code
+    if code == codes.STOCK:
+        read_stocks(world, ops, first, end, r)
+    elif code == codes.ADD:
+        compute_all(codes.ADD, ops, first, end, r)  # each call is compiled to a loop of its own
+    elif code == codes.SUBTRACT:
+        compute_all(codes.SUBTRACT, ops, first, end, r)
+    elif code == codes.MULTIPLY:
+        compute_all(codes.MULTIPLY, ops, first, end, r)
+    else:
+        compute_all(codes.DIVIDE, ops, first, end, r)
+
+
+@inline
+def compute_all(code: int, ops: list[Op], first: int, end: int, r: list[float]) -> None:
+    for position in range(first, end):
+        op = ops[position]
+        r[op.out] = compute(code, r[op.a], r[op.b], 0.0)
+
+
+@inline
+def read_stocks(world: World, ops: list[Op], first: int, end: int, r: list[float]) -> None:
+    shape: Shape = NULL
+    age = 0.0
+    degree = 0
+    for position in range(first, end):
+        op = ops[position]
+        if op.shape is not shape:
+            shape = op.shape
+            age = age_of(world, island_in_focus(world, shape))
+            degree = island_in_focus(world, shape).degree if age else 0
+        r[op.out] = value_at(world.homes[op.a].cells, op.b, degree, age)
 
 
 def run_just_after(world: World, ops: list[Op], registers: list[float]) -> None:

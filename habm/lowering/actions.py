@@ -11,7 +11,7 @@ from habm.kernel.native import NULL
 from habm.lowering.edges import new_operation
 from habm.lowering.layout import Role
 from habm.lowering.model import Lowered
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ class Actions:
     def once(self, make: Callable[..., T], *arguments: Any) -> T:
         key = make.__name__, *arguments
         if key not in self.made:
-            with deep_recursion():
+            with large_graphs():
                 self.made[key] = make(*arguments)
             self.lowered.setups.watch_refs()
         return self.made[key]  # type: ignore[no-any-return]

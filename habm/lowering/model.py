@@ -21,7 +21,7 @@ from habm.lowering.layout import Layout, Role
 from habm.lowering.links import add_rules
 from habm.lowering.meanings import Meanings
 from habm.lowering.mixing import Mixer
-from habm.lowering.nodes import Graph, Node, deep_recursion, walk
+from habm.lowering.nodes import Graph, Node, large_graphs, walk
 from habm.lowering.readers import Readers
 from habm.lowering.routes import add_routes
 from habm.lowering.setups import Setups
@@ -68,7 +68,7 @@ def lower(
 
 @functools.lru_cache(maxsize=16)
 def _lower(recipe: Recipe) -> "Lowered":
-    with deep_recursion():
+    with large_graphs():
         return Lowered(recipe)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -21,10 +22,11 @@ CONSTANT, HOLD, OWN = -1, -2, -3
 
 _CONDITIONS = (codes.LESS, codes.AT_MOST, codes.EQUAL, codes.AND, codes.OR, codes.NOT)
 _STEPWISE = (*_CONDITIONS, codes.SIGN, codes.ANCHOR, codes.KNOT, codes.ENTRY, HOLD)
-_OF_THE_MOMENT = (codes.FIELD, codes.SENDER, codes.ARGUMENT, codes.ORDINAL, codes.LINK_WEIGHT, OWN)
+_MOVING = {codes.STOCK, codes.NOW, codes.BLEND}
+_OF_THE_MOMENT = {codes.FIELD, codes.SENDER, codes.ARGUMENT, codes.ORDINAL, codes.LINK_WEIGHT, OWN}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stock:
     """A continuous state: a stock that flows move, a hazard's integral, or a memory."""
 
@@ -66,13 +68,14 @@ class Node:
     """
 
     __slots__ = (
-        "args", "code", "data", "draws", "is_costly", "is_momentary", "moves", "number", "scopes",
-        "smooth",
+        "args", "code", "data", "draws", "is_constant", "is_costly", "is_momentary", "moves",
+        "number", "scopes", "smooth",
     )  # fmt: skip
 
     def __init__(self, number: int, code: int, args: tuple[Node, ...], data: Any) -> None:
         self.number, self.code, self.args, self.data = number, code, args, data
-        self.moves = self.smooth = code in (codes.STOCK, codes.NOW, codes.BLEND)
+        self.is_constant = code == CONSTANT
+        self.moves = self.smooth = code in _MOVING
         self.draws = code >= codes.UNIFORM or code == codes.PICK
         self.is_momentary = code in _OF_THE_MOMENT
         self.is_costly = self.draws or code in (codes.SCAN, codes.CALL)
@@ -97,10 +100,6 @@ class Node:
             self.draws |= data.kind == codes.ANYONE
             self.scopes = self.scopes & ~data.scope.bit | data.scope.outer.bit
             self.scopes |= data.scope.bit if data.via else 0
-
-    @property
-    def is_constant(self) -> bool:
-        return self.code == CONSTANT
 
     @property
     def is_condition(self) -> bool:
@@ -129,14 +128,19 @@ def walk(*roots: Node) -> Iterator[Node]:
 
 
 @contextmanager
-def deep_recursion() -> Iterator[None]:
-    """A long sum, or a long chain of auxiliaries, is a deep graph."""
-    limit = sys.getrecursionlimit()
+def large_graphs() -> Iterator[None]:
+    """A long sum, or a long chain of auxiliaries, is a deep graph.
+
+    Its many nodes all last, so to look for garbage as often as usual would waste up to a fifth.
+    """
+    limit, (young, *older) = sys.getrecursionlimit(), gc.get_threshold()
     sys.setrecursionlimit(max(limit, 5_000_000))
+    gc.set_threshold(young and max(young, 100_000), *older)
     try:
         yield
     finally:
         sys.setrecursionlimit(limit)
+        gc.set_threshold(young, *older)
 
 
 class Graph:

@@ -10,7 +10,7 @@ from habm.formalism.sorts import SORTS
 from habm.kernel import program as kernel
 from habm.lowering.layout import Role, Scope
 from habm.lowering.model import Lowered
-from habm.lowering.nodes import Node, deep_recursion
+from habm.lowering.nodes import Node, large_graphs
 
 # "flag" is a mode of one entity, as 1 or 0; "count" is a number of members, or of those in a mode.
 Nature = Literal[
@@ -133,7 +133,7 @@ class Observables:
         """All must be of one scope."""
         if wanted not in self.recordings:
             scope = wanted[0].scope if wanted else self.lowered.layout.root.scope
-            with deep_recursion():
+            with large_graphs():
                 tape = self.lowered.tapes.of(*[self.node(found) for found in wanted])
             self.recordings[wanted] = kernel.Recording(scope.record, tape)
         return self.recordings[wanted]

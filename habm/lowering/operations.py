@@ -61,6 +61,8 @@ class Reading:
         graph, setting = self.graph, self.setting
         if isinstance(term, terms.Name):
             return self.meanings.named(self.owner(term.value), term.value[-1])
+        if isinstance(term, sympy.Number):
+            return graph.constant(float(term))
         if isinstance(term, terms.Field):
             if term.value[-1] == "sender":
                 return graph.node(codes.SENDER)

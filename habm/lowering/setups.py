@@ -101,25 +101,13 @@ class Setups:
                 makers[scope, item.write.cell] = item
                 items.append(item)
             items += self.structure_items(meanings, role, given, makers)
-        order: nx.DiGraph[_Item] = nx.DiGraph()
-        order.add_nodes_from(items)
-        for item in items:
-            sources = [makers[cell] for cell in item.reads if cell in makers]
-            order.add_edges_from((source, item) for source in sources)
-        position = {item: number for number, item in enumerate(items)}
-        try:
-            items = list(nx.lexicographical_topological_sort(order, key=position.__getitem__))
-        except nx.NetworkXUnfeasible:
-            loop = [step[0] for step in nx.find_cycle(order)]
-            raise ModelError(
-                f"The initial values of {listing(item.role.name_of(item.name) for item in loop)} "
-                "depend on each other. Give one a value of its own, such as a Param.",
-                loop[0].location,
-            ) from None
+        items = _in_order(items, makers)
         outside = {c: item for item in items for c in item.reads if not scope.encloses(c[0])}
         return self.group(scope, items), outside
 
     def reads(self, node: Node) -> set[Cell]:
+        if node.is_constant:
+            return set()
         read = set(cells_read(node, through_refs=False)) | {
             (s.role.scope, s.cell) for s in stocks_read(node)
         }
@@ -242,3 +230,23 @@ class Setups:
             writer.store(scope, item.write.cell, item.value)
             steps[-1].writes.append(item.write)
         return steps
+
+
+def _in_order(items: list[_Item], makers: dict[Cell, _Item]) -> list[_Item]:
+    """Each after those whose cells it reads, and otherwise as declared."""
+    position = {item: number for number, item in enumerate(items)}
+    needs = [(makers[cell], item) for item in items for cell in item.reads if cell in makers]
+    if all(position[source] < position[item] for source, item in needs):
+        return items
+    order: nx.DiGraph[_Item] = nx.DiGraph()
+    order.add_nodes_from(items)
+    order.add_edges_from(needs)
+    try:
+        return list(nx.lexicographical_topological_sort(order, key=position.__getitem__))
+    except nx.NetworkXUnfeasible:
+        loop = [step[0] for step in nx.find_cycle(order)]
+        raise ModelError(
+            f"The initial values of {listing(item.role.name_of(item.name) for item in loop)} "
+            "depend on each other. Give one a value of its own, such as a Param.",
+            loop[0].location,
+        ) from None

@@ -65,7 +65,8 @@ class Shapes:
         shape.scope, shape.slot, shape.readers = scope.record, len(scope.record.shapes), []
         shape.part = first.record.part if first.scope is scope else 0
         scope.record.shapes.append(shape)
-        whole = self.for_series(self.whole(island))
+        shape.method, shape.step = METHODS.index(island.clock.method), island.clock.step or 0.0
+        whole = self.for_degrees(island, self.whole(island))
         self.rates |= whole.rates
         self.tapes.shapes |= dict.fromkeys(whole.rates, shape)
         for trigger in whole.watches:
@@ -73,7 +74,6 @@ class Shapes:
         names = ", ".join(stock_label.name for stock_label in self.labels_of(whole)[:5])
         shape.label = len(self.layout.labels)
         self.layout.labels.append(Label(names or first.name, "flows", first.kind.location))
-        shape.method, shape.step = METHODS.index(island.clock.method), island.clock.step or 0.0
         if any(role.noises for role in island.motions):
             shape.noise_cell = scope.allocate(0.0, 0.0, 0.0)
         if shape.method < codes.EULER and any(
@@ -98,6 +98,15 @@ class Shapes:
     def for_series(self, motion: Motion) -> Motion:
         rates = {stock: self.expand(rate) for stock, rate in motion.rates.items()}
         return Motion(rates, {trigger: self.expand(c) for trigger, c in motion.watches.items()})
+
+    def for_degrees(self, island: Island, motion: Motion) -> Motion:
+        """On fixed steps, a level's curve has the degree of the method, whatever its flows are."""
+        is_fixed = island.shape.method >= codes.EULER
+        return self.for_series(self.without_flows(island, motion) if is_fixed else motion)
+
+    def without_flows(self, island: Island, motion: Motion) -> Motion:
+        levels = (stock for stock in motion.rates if island.kind_of(stock) == codes.LEVEL)
+        return Motion(motion.rates | dict.fromkeys(levels, self.graph.zero), motion.watches)
 
     def fill(self, island: Island) -> None:
         graph, shape = self.graph, island.shape
@@ -144,13 +153,12 @@ class Shapes:
         )
         is_lone = all(stock.role.scope is island.scope for stock in motion.rates)
         has_slopes = are_constant and is_lone and self.skips_series
-        rest = {s: zero if kinds[s] == codes.LEVEL else rate for s, rate in motion.rates.items()}
-        followed = self.for_series(Motion(rest, motion.watches) if has_slopes else motion)
+        followed = self.for_series(self.without_flows(island, motion) if has_slopes else motion)
         writer = SystemWriter(cells, followed, scopes)
         system = writer.system
         self.add_memories(writer, motion)
         system.is_idle = is_still and not (motion.watches or has_delays or system.helds)
-        system.degree = self.system_degree(island, self.for_series(motion))
+        system.degree = self.system_degree(island, self.for_degrees(island, motion))
         if has_slopes and not system.is_idle:
             system.slopes, system.is_steady = self.tapes.of(*levels.values()), needs_no_series
         return system
@@ -163,8 +171,9 @@ class Shapes:
         system.helds = [
             kernel.Held(states[s], self.tapes.of(facts.held[s])) for s in states if s in facts.held
         ]
-        system.delays, read = [], set(stocks_read(*motion.nodes()))
+        system.delays = []
         for role in writer.island.motions:
+            read = set(stocks_read(*motion.nodes())) if role.noises else ()
             for term, noise in role.noises.items():
                 stock = facts.memories[role, term]
                 if stock in read or not _is_of_one_flow(role, term):  # else that flow is off
@@ -191,7 +200,9 @@ class Shapes:
         within: dict[tuple[Scope, int], Scope] = {}
         for number, motion in enumerate(motions):
             flows = self.flows(island, motion)
-            for nodes, effect in (motion.nodes(), 0), (flows, codes.NEW_FLOWS):
+            followed = set(flows)
+            others = [node for node in motion.nodes() if node not in followed]
+            for nodes, effect in (flows, codes.NEW_FLOWS), (others, 0):
                 for cell, scope in cells_read(*nodes).items():
                     within[cell] = scope.shared_with(within.get(cell, scope))
                     effects[cell] |= effect | codes.NEW_CONSTANTS
@@ -223,18 +234,11 @@ class Shapes:
 
     def system_degree(self, island: Island, motion: Motion) -> int:
         """The highest degree in time of any series, if all are polynomials that fit; else -1."""
-        shape = island.shape
-        if shape.method == codes.RADAU:
+        if island.shape.method == codes.RADAU:
             return -1
         known: dict[Node, float] = {}
-        is_fixed = shape.method >= codes.EULER
-        roots = [
-            r
-            for s, r in motion.rates.items()
-            if not (is_fixed and island.kind_of(s) == codes.LEVEL)
-        ]
         nodes = [self.graph.node(codes.STOCK, data=stock) for stock in motion.rates]
-        nodes += walk(*roots, *motion.watches.values())
+        nodes += walk(*motion.nodes())
         highest = max([self.degree(node, motion.rates, known) for node in nodes], default=0)
         return int(highest) if highest <= self.layout.order else -1
 

@@ -10,6 +10,8 @@ from habm.lowering.nodes import Node, Stock
 
 def hold_other_clocks(facts: Facts, role: Role, motion: Motion) -> None:
     """So the two need not move together, even if each feeds the other."""
+    if all(other.clock.steps_with(role.clock) for other in facts.layout.roles):
+        return
     graph, held = facts.graph, {}
 
     def rule(node: Node) -> Node | None:

@@ -1,5 +1,6 @@
 """Writes nodes out as a tape: a flat list of operations on registers."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -8,6 +9,10 @@ from habm.kernel import program as kernel
 from habm.kernel.native import NULL
 from habm.lowering.layout import Scope
 from habm.lowering.nodes import CONSTANT, OWN, Graph, Node, Stock
+
+LONG_TAPE, LEAST_BATCH = 100, 6  # operations
+_READS_STATE = (codes.STOCK, codes.NOW)
+_READS_REGISTERS = {*range(codes.SELECT + 1), codes.LOOKUP, codes.COMPARE, codes.COMPARE_TIME}
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,10 @@ class Tapes:
 
     def of(self, *outputs: Node) -> kernel.Tape:
         writer = Writer(self)
-        return writer.finish([writer.register(node) for node in outputs])
+        tape = writer.finish([writer.register(node) for node in outputs])
+        if len(tape.ops) >= LONG_TAPE:
+            _batch(tape)
+        return tape
 
     def unless_true(self, condition: Node) -> kernel.Tape:
         return NULL if condition is self.graph.one else self.of(condition)
@@ -210,6 +218,24 @@ class Writer:
         elif node.code not in (codes.SCAN, OWN):
             for arg in node.args:
                 self.precompute(arg, members, seen)
+
+
+def _batch(tape: kernel.Tape) -> None:
+    """Gather like operations, if their order is free. To choose one takes longer than to do it."""
+    depth = [0] * len(tape.registers)
+    for op in tape.ops:
+        if op.code in _READS_REGISTERS:
+            depth[op.out] = 1 + max(depth[op.a], depth[op.b], depth[op.c])
+        elif op.code not in _READS_STATE:
+            return
+    batches: dict[tuple[int, int], list[kernel.Op]] = defaultdict(list)
+    for op in tape.ops:
+        batches[depth[op.out], op.code].append(op)
+    tape.ops = []
+    for (_, code), ops in sorted(batches.items()):
+        if (code <= codes.DIVIDE or code == codes.STOCK) and len(ops) >= LEAST_BATCH:
+            tape.ops.append(kernel.Op(codes.BATCH, a=len(ops)))
+        tape.ops += ops
 
 
 def _own_values(share: Node) -> list[Node]:

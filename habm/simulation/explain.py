@@ -9,7 +9,7 @@ from habm.formalism.entity import Model, specify
 from habm.lowering import model as lowering
 from habm.lowering.costs import Costs
 from habm.lowering.findings import Finding, IslandOutline, Row
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.simulation.options import read_options
 
 _WIDTH = 100
@@ -62,7 +62,7 @@ def explain(model: Model) -> Explanation:
     defaults = read_options({}, root.kind)
     clock = defaults.clock(root.kind)
     lowered, _ = lowering.lower(root, clock, defaults.rtol, None, lowering.SHORTCUTS)
-    with deep_recursion():
+    with large_graphs():
         costs = Costs(lowered)
     return Explanation(root.kind.name, costs.islands, costs.findings)
 

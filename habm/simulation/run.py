@@ -138,7 +138,11 @@ class Run:
         columns: dict[str, Any] = {}
         for series in self._series.values():
             columns |= series.columns()
-        return pd.DataFrame(columns, index=pd.Index(self.time, name="time"))
+        index = pd.Index(self.time, name="time")
+        if columns and all(values.dtype == float for values in columns.values()):
+            block = np.array(list(columns.values())).T  # far quicker than column by column
+            return pd.DataFrame(block, index, pd.Index(list(columns)), copy=False)
+        return pd.DataFrame(columns, index)
 
     def plot(self, *names: str, path: str | os.PathLike[str] | None = None) -> Figure:
         """Curves and mode bands for these names or patterns, or by default for what was recorded.

@@ -10,7 +10,7 @@ from habm.formalism.errors import ModelError, listing
 from habm.formalism.expressions import Formula, Value
 from habm.formalism.functions import floor, index, maximum, where
 from habm.formalism.variables import Param
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.random import uniform
 from habm.transform.accounts import Account
 from habm.transform.assembly import AGENTS, Assembly
@@ -50,7 +50,7 @@ def to_agents(
         s: [] for s in (POPULATIONS, AGENTS, RULES, VARIATION, LINKS, SPACE)
     }
     account = Account(f"{kind.name} as agents", steps, [])
-    with deep_recursion():
+    with large_graphs():
         draws = read_draws(model, kind, vary, account)
         sd = Compartments(kind, keep, account, draws)
         if links is not None or has_space:

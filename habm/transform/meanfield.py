@@ -14,7 +14,7 @@ from habm.formalism.errors import ModelError, listing
 from habm.formalism.expressions import Value, describe_value
 from habm.formalism.structure import Couple
 from habm.formalism.terms import Term
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.transform.accounts import Account
 from habm.transform.arithmetic import minus, plus
 from habm.transform.averaging import Averages, NoMeanField, Situation
@@ -38,7 +38,7 @@ def to_sd(model: Model, *, stages: int = 10) -> type[Entity]:
     kind = configured(model)
     account = Account(f"{kind.name} as SD", {STOCKS: [], FLOWS: []}, [])
     account._admit("Each count is its mean: it has fractions, no chance, and never dies out.")
-    with deep_recursion():
+    with large_graphs():
         averages = Averages(model, kind, account)
         _refuse_the_unfit(averages)
         traffic = Traffic(averages, {o: Census(averages, o, stages) for o in averages.populations})

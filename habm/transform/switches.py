@@ -17,7 +17,7 @@ from habm.formalism.functions import floor, index, maximum, where
 from habm.formalism.modes import On
 from habm.formalism.structure import create, destroy
 from habm.formalism.variables import Flow, Param, Stock, Var
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.random import uniform
 from habm.transform.accounts import Account
 from habm.transform.assembly import AGENTS, Assembly
@@ -52,7 +52,7 @@ def switching(
         )
     steps: dict[str, list[str]] = {step: [] for step in (POPULATIONS, AGENTS, RULES, SWITCHES)}
     account = Account(f"{kind.name}, switching between agents and SD", steps, [])
-    with deep_recursion():
+    with large_graphs():
         watched = stocks_named(kind, on, "on")
         assembly = Assembly(Compartments(kind, keep, account), {})
         _Switches(assembly, low, high).assemble(watched)

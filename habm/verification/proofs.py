@@ -13,7 +13,7 @@ from habm.formalism.entity import Model, specify
 from habm.formalism.errors import here, listing
 from habm.formalism.expressions import Value
 from habm.formalism.terms import Path, Term, build
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.verification.analysis import Analysis
 from habm.verification.budgets import Budget
 from habm.verification.claims import for_some, members_of, read_claim
@@ -37,7 +37,7 @@ def prove(
 ) -> Proof:
     root = Role(specify(model), None, model if isinstance(model, type) else type(model))
     goals = [read_claim(model, goal, "The claim") for goal in (claim, *using)]
-    with deep_recursion():
+    with large_graphs():
         return Prover(World(root), goals, until, time_limit).proof()
 
 

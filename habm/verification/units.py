@@ -13,7 +13,7 @@ from habm.formalism.inference import CLOCK, Inference, Site, formula_of, once
 from habm.formalism.measures import Measure, differ_in_dimension, disagreement
 from habm.formalism.terms import Path, Term
 from habm.formalism.topology import Topology, Within
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.units import Unit, UnreadableUnit
 from habm.verification.findings import Finding, Status
 from habm.verification.interface import public_name
@@ -30,7 +30,7 @@ def check_units(root: spec.Component) -> list[Finding]:
     model = _Model(root)
     if not model.has_units:
         return []
-    with deep_recursion():
+    with large_graphs():
         model.check()
     if model.findings or not model.compared:
         return list(model.findings.values())

@@ -4,7 +4,7 @@ from attrs import evolve
 
 from habm.formalism.conversions import conversions
 from habm.formalism.entity import Model, specify
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.verification import wording
 from habm.verification.budgets import Budget
 from habm.verification.checks import LIVENESS, SAFETY, Checks, passed
@@ -24,7 +24,7 @@ def verify(model: Model, budget: Budget) -> Report:
         reason = "it cannot run until the units of its couplings fit"
         behaviour = [wording.unfinished(check, root, reason) for check in SAFETY + LIVENESS]
     else:
-        with deep_recursion():
+        with large_graphs():
             behaviour = _behaviour(root, budget)
     unsettled = {finding.check for finding in behaviour if finding.status != "note"}
     behaviour += [passed(check, root) for check in SAFETY + LIVENESS if check not in unsettled]

@@ -19,7 +19,7 @@ from habm.formalism.expressions import Value, describe_value, formula
 from habm.formalism.naming import Resolver, kind_of
 from habm.formalism.specification import is_private
 from habm.formalism.topology import Everyone, Newcomers, Topology, Within
-from habm.lowering.nodes import deep_recursion
+from habm.lowering.nodes import large_graphs
 from habm.writing.formulas import Code, Formulas, Unwritable
 from habm.writing.lines import broken, docstring, quoted
 from habm.writing.names import Names, is_part
@@ -36,7 +36,7 @@ def source_of(model: Model, header: str = "") -> str:
     root = model if isinstance(model, Kind) else type(model)
     kinds = list(dict.fromkeys(_innermost_first(root)))
     names = Names(kinds)
-    with deep_recursion():
+    with large_graphs():
         sections = [_Class(kind, names).text() for kind in kinds]
         if isinstance(model, Entity) and model._values:
             sections.append(

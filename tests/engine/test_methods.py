@@ -240,3 +240,27 @@ def test_an_opaque_function_that_raises_is_named():
     with pytest.raises(SimulationError, match="broken.*KeyError") as failure:
         simulate(Faulty, 1)
     assert isinstance(failure.value.__cause__, KeyError)
+
+
+@pytest.mark.parametrize("method", ["euler", "auto"])
+def test_many_equations_are_computed_in_batches_to_the_same_values(method):
+    size = 40
+    levels = [Stock(1 + k) for k in range(size)]
+    members = {f"x{k}": level for k, level in enumerate(levels)}
+    for k, (before, level) in enumerate(zip(levels[-1:] + levels, levels, strict=False)):
+        gap = before - level
+        members[f"f{k}"] = Flow(where(gap > 0, 1, 0.5) * gap / (1 + level * level), target=level)
+
+    def rates(_, x):
+        gaps = np.roll(x, 1) - x
+        return np.where(gaps > 0, 1, 0.5) * gaps / (1 + x * x)
+
+    steps = {"step": 0.25} if method == "euler" else {}
+    run = simulate(type("Ring", (Entity,), members), 1, dt=0.125, method=method, **steps)
+    states, flows = (np.array([run[f"{name}{k}"] for k in range(size)]).T for name in "xf")
+    assert flows == approx(np.array([rates(0, x) for x in states]), rel=1e-12)
+    if method == "euler":
+        assert states[::2] == approx(np.array(naive(method, rates, states[0], 0.25, 4)), rel=1e-12)
+    else:
+        exact = solve_ivp(rates, (0, 1), states[0], t_eval=run.time, rtol=1e-11, atol=1e-11)
+        assert states == approx(exact.y.T, rel=1e-7)
