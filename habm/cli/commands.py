@@ -28,7 +28,7 @@ from habm.cli.options import (
     option,
 )
 from habm.cli.progress import time_bar
-from habm.files import replacing, require_file
+from habm.files import replacing
 
 _VIEWS = "habm, statechart, stock-flow, causal-loop, process or modules."
 
@@ -108,8 +108,6 @@ def draw(
 
     with exiting_on_failure():
         target = outputs.target(out, FORMATS, "a diagram")
-        if coverage:
-            require_file(coverage, ["json"])
         taken = coverage and habm.testing.Coverage.load(coverage)
         model = load_configured(source, assignments)
         untaken = taken.untaken(model) if taken else ()

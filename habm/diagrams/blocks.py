@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from habm.diagrams.graph import ArrowRole, Figure, Line, Node, NodeRole, Panel, notes
 from habm.diagrams.labels import say
-from habm.diagrams.subjects import Subject, is_connector, is_in_block, paths_read
+from habm.diagrams.subjects import Subject, is_connector, paths_read
 from habm.formalism import specification as spec
 from habm.formalism.terms import Path, Text
 from habm.phrasing.phrases import event_given
@@ -144,7 +144,7 @@ def _ties(kind: spec.Specification) -> Iterator[_Tie]:
                 tie.tail in read | reached if tie.role == "influence" else tie.head in reached
             )
             # Blocks that are wired together read and change each other's parts all the time.
-            is_wiring = all(is_in_block(kind, end) for end in (tie.tail, tie.head))
+            is_wiring = all(kind.is_in_block(end) for end in (tie.tail, tie.head))
             is_ref = tie.role == "influence" and isinstance(kind.find(tie.tail), spec.Component)
             if not (kind.block_of(name) and (is_stated or is_wiring or is_ref)):
                 yield tie

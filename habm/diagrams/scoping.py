@@ -6,7 +6,6 @@ from attrs import evolve, frozen
 
 from habm.diagrams.subjects import Subject
 from habm.formalism import specification as spec
-from habm.formalism.altering import kinds_in
 from habm.formalism.errors import suggestion
 from habm.formalism.terms import Path
 
@@ -35,7 +34,7 @@ def unfolding(shown: list[Subject], unfold: bool | Collection[str], part: Path) 
     root = shown[0].kind
     known = {
         ".".join((*path, name)): (kind, name)
-        for path, kind in kinds_in(root).items()
+        for path, kind in root.kinds_by_place().items()
         for name in kind.blocks
         if not kind.block_of(name)
     }
@@ -62,7 +61,7 @@ def placed(shown: list[Subject], scope: Scope) -> list[Subject]:
     """Those that are open in a scope, each with the components that it stands for there."""
     root = shown[0].kind
     places: dict[spec.Specification, list[Path]] = {}
-    for place, kind in kinds_in(root).items():
+    for place, kind in root.kinds_by_place().items():
         if scope.opens(place):
             places.setdefault(kind, []).append(place)
     found = [evolve(s, places=tuple(places[s.kind])) for s in shown if s.kind in places]
@@ -76,7 +75,7 @@ def marked(shown: list[Subject], untaken: Iterable[str]) -> list[Subject]:
     for name in [untaken] if isinstance(untaken, str) else untaken:
         path = root.path_of(str(name))
         if not isinstance(root.find(path), spec.Mode | spec.Edge):
-            kinds = kinds_in(root).items()
+            kinds = root.kinds_by_place().items()
             known = [".".join((*p, n)) for p, kind in kinds for n in (*kind.modes, *kind.edges)]
             raise ValueError(
                 f"{root.name} has no mode or edge {name!r} to mark. {suggestion(str(name), known)}"

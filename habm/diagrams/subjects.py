@@ -91,11 +91,6 @@ def is_connector(kind: spec.Specification, block: spec.Block) -> bool:
     return bool(block.arrows) and not (block.settings or has_parts or is_end)
 
 
-def is_in_block(kind: spec.Specification, path: Path) -> bool:
-    """Whether a path leads to a part of a block, or into one."""
-    return any((kind.owner(path[: n + 1]) or kind).block_of(name) for n, name in enumerate(path))
-
-
 def subjects(model: Showable) -> list[Subject]:
     """The model with its configured values, then each kind within it, once."""
     if isinstance(model, spec.Executive):

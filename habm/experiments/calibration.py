@@ -16,7 +16,6 @@ from habm.experiments.designs import show
 from habm.experiments.jobs import make_job
 from habm.experiments.measures import Measure
 from habm.experiments.observed import read_observed
-from habm.experiments.origins import warn
 from habm.experiments.results import Results
 from habm.experiments.running import Progress, check_options
 from habm.experiments.searching import (
@@ -30,7 +29,7 @@ from habm.experiments.searching import (
 )
 from habm.experiments.spaces import Ranges, read_axes, require_bounds
 from habm.formalism.entity import Model, specify
-from habm.formalism.errors import suggestion
+from habm.formalism.errors import suggestion, warn
 from habm.simulation.history import Array
 from habm.simulation.options import read_options
 from habm.simulation.run import saving

@@ -17,7 +17,7 @@ from typing import Any, Self
 
 from habm.experiments.designs import require_count
 from habm.experiments.jobs import Job, Outcome, Task
-from habm.experiments.origins import warn
+from habm.formalism.errors import warn
 
 _BATCH_SECONDS = 0.1  # sending a batch takes about a millisecond in a pool, and ten with Dask
 _MOST_BATCH_RUNS = 200

@@ -8,7 +8,6 @@ import numpy as np
 from attrs import frozen
 
 from habm.formalism import specification as spec
-from habm.formalism.altering import kinds_in
 from habm.formalism.errors import suggestion
 from habm.lowering.observables import Observables
 from habm.simulation.run import Run
@@ -46,7 +45,7 @@ def read_measures(
     kind = observables.lowered.layout.root.kind
     edges = [
         name
-        for path, owner in kinds_in(kind).items()
+        for path, owner in kind.kinds_by_place().items()
         for edge in owner.edges
         if not spec.is_private(name := ".".join((*path, edge)))
     ]

@@ -15,12 +15,12 @@ from habm.experiments.crews import Crew
 from habm.experiments.intervals import Estimate
 from habm.experiments.jobs import make_job
 from habm.experiments.measures import Measure, Measures, named
-from habm.experiments.origins import warn
 from habm.experiments.results import Results
 from habm.experiments.running import Progress, check_options
 from habm.experiments.searching import MAX_POINTS, OutOfBudget, Search, design_of, spread
 from habm.experiments.spaces import Ranges, read_axes, require_bounds
 from habm.formalism.entity import Model
+from habm.formalism.errors import warn
 from habm.simulation.history import Array
 
 if TYPE_CHECKING:

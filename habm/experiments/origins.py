@@ -5,9 +5,8 @@ import os
 import site
 import sys
 import sysconfig
-import warnings
 from pathlib import Path
-from types import FrameType, ModuleType
+from types import ModuleType
 
 HABM = str(Path(__file__).parents[1]) + os.sep
 
@@ -33,16 +32,3 @@ def is_users_module(name: str | None) -> bool:
     if file is None and "__path__" in vars(module):  # a folder without __init__.py
         return any(is_users_file(os.path.join(folder, "")) for folder in module.__path__)
     return isinstance(file, str) and file.endswith(".py") and is_users_file(file)
-
-
-def warn(message: str) -> None:
-    """Warn at the user's line."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and (frame.f_code.co_filename.startswith(HABM) or _is_contextlib(frame)):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
-
-
-def _is_contextlib(frame: FrameType) -> bool:
-    return frame.f_globals.get("__name__") == "contextlib"

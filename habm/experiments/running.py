@@ -14,12 +14,11 @@ from habm.experiments.designs import Design, read_design, require_count, require
 from habm.experiments.intervals import require_confidence
 from habm.experiments.jobs import Job, Task, make_job
 from habm.experiments.measures import Measures
-from habm.experiments.origins import warn
 from habm.experiments.results import Results
 from habm.experiments.stores import Store
 from habm.experiments.tables import Table
 from habm.formalism.entity import Model
-from habm.formalism.errors import suggestion
+from habm.formalism.errors import suggestion, warn
 from habm.simulation.options import Options, Settings
 
 Progress = Callable[[int, int], object]

@@ -13,13 +13,13 @@ import numpy as np
 from habm.experiments.crews import Crew
 from habm.experiments.designs import Design, read_design, require_count, require_room, unit_points
 from habm.experiments.jobs import seed_of
-from habm.experiments.origins import warn
 from habm.experiments.results import Results
 from habm.experiments.running import Progress, check_progress, fill
 from habm.experiments.spaces import Axis
 from habm.experiments.tables import Table
 from habm.formalism.chance import all_elements, has_chance
 from habm.formalism.entity import Model, specify
+from habm.formalism.errors import warn
 from habm.simulation.history import Array
 
 if TYPE_CHECKING:

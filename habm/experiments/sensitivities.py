@@ -13,12 +13,11 @@ from attrs import frozen
 from habm import extras
 from habm.experiments.designs import require_count, require_room
 from habm.experiments.measures import Measures
-from habm.experiments.origins import warn
 from habm.experiments.results import Results
 from habm.experiments.running import check_options, experiment
 from habm.experiments.spaces import Ranges, read_axes, require_bounds
 from habm.formalism.entity import Model
-from habm.formalism.errors import suggestion
+from habm.formalism.errors import suggestion, warn
 from habm.simulation.history import Array
 from habm.simulation.run import saving
 

@@ -11,7 +11,6 @@ from attrs import frozen
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.altering import kinds_in
 from habm.formalism.entity import Model, specify
 from habm.formalism.errors import here, suggestion
 from habm.formalism.naming import settable
@@ -143,7 +142,7 @@ def own_value(root: spec.Component, path: terms.Path) -> terms.Term | None:
 def _counts(root: spec.Specification) -> set[str]:
     """The variables that stand for a number of members or servers."""
     names: set[str] = set()
-    for path, kind in kinds_in(root).items():
+    for path, kind in root.kinds_by_place().items():
         counts = [component.size for component in kind.components.values()]
         counts += [block.settings.get(s) for block in kind.blocks.values() for s in _COUNTS]
         names |= {".".join(path + c.value) for c in counts if isinstance(c, terms.Name)}

@@ -22,10 +22,9 @@ from habm.experiments.designs import Design
 from habm.experiments.fingerprints import fingerprint
 from habm.experiments.jobs import Job, Outcome, seed_of
 from habm.experiments.measures import Reading
-from habm.experiments.origins import warn
 from habm.files import replacing
 from habm.formalism.entity import specify
-from habm.formalism.errors import listing
+from habm.formalism.errors import listing, warn
 from habm.simulation.options import Options
 
 FORMAT_VERSION = 1

@@ -17,8 +17,8 @@ from habm.experiments.running import check_options, experiment
 from habm.experiments.warming import with_warm_up
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.altering import adding, changing, kinds_in, variable
-from habm.formalism.chance import all_elements, has_chance
+from habm.formalism.altering import adding, changing, variable
+from habm.formalism.chance import may_draw
 from habm.formalism.entity import Entity, Model, specify
 from habm.formalism.errors import listing, suggestion
 from habm.formalism.terms import Path, Term, build
@@ -134,7 +134,7 @@ def update_sensitivity(
         label: written | dict.fromkeys(groups[name], factor)
         for label, (name, factor) in cases.items()
     }
-    is_random = _may_be_random(specify(model))
+    is_random = may_draw(specify(model))
     if replications is None and options.get("precision") is None:
         replications = _REPLICATIONS if is_random else 1
     results = experiment(
@@ -169,7 +169,7 @@ def _choose(
     """What to vary, and the sampled couplings that cannot be."""
     paced: dict[str, Path] = {}
     sampled = []
-    for place, kind in kinds_in(root).items():
+    for place, kind in root.kinds_by_place().items():
         for element in kind.elements.values():
             name = ".".join((*place, element.name))
             if not spec.is_private(name):
@@ -225,16 +225,3 @@ def _with_specification(model: Model, kind: spec.Specification) -> Model:
     derived._specification = kind
     copy: Model = derived(**(model._values if isinstance(model, Entity) else {}))
     return copy
-
-
-def _may_be_random(root: spec.Component) -> bool:
-    """A Python action or a graph's function may draw too."""
-    elements = all_elements(root)
-    edges = [element for element in elements if isinstance(element, spec.Edge)]
-    graphs = [getattr(element, "graph", None) for element in elements]
-    graphs += [operation.graph for edge in edges for operation in edge.do]
-    return (
-        any(map(has_chance, elements))
-        or any(edge.action for edge in edges)
-        or any(graph is not None and not hasattr(graph, "adj") for graph in graphs)
-    )

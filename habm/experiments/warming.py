@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from habm.formalism.altering import kinds_in
 from habm.formalism.entity import Entity, Model, specify
 from habm.formalism.errors import listing
 from habm.kernel.codes import INSTANT
@@ -24,7 +23,7 @@ def with_warm_up(model: Model, duration: float) -> Model:
         kind = type(kind)(kind.__name__, (kind,), {"warming_up": WarmUp(duration)})
         model = kind(**values)
     durations, lacking = {}, []
-    for path, inner in kinds_in(specify(model).kind).items():
+    for path, inner in specify(model).kind.kinds_by_place().items():
         for block in inner.blocks.values():
             if block.kind == WarmUp.__name__:
                 durations[".".join((*path, block.name, "duration"))] = duration

@@ -11,7 +11,6 @@ import sympy
 from habm.feedback.intervals import EVERYTHING, NON_NEGATIVE, TRUTH, Interval, range_of
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.altering import kinds_in
 from habm.formalism.terms import Name, Path, Term, build
 
 KEYS = " keys"  # ends the path of the keys in a queue, or of the numbers in observations
@@ -84,7 +83,7 @@ class Quantities:
     def __init__(self, root: spec.Specification, start: float) -> None:
         self.root = root
         self._times = NON_NEGATIVE if start >= 0 else EVERYTHING  # in any entity's unit of time
-        self.kinds: Mapping[Path, spec.Specification] = kinds_in(root)
+        self.kinds: Mapping[Path, spec.Specification] = root.kinds_by_place()
 
     def of(self, place: Path, term: Term) -> Term:
         """The quantity that a term of the entity at this place stands for."""

@@ -60,13 +60,11 @@ def adding(kind: Kind, *elements: spec.Element, before: str | None = None) -> Ki
     return evolve(kind, elements=dict([*items[:at], *((e.name, e) for e in elements), *items[at:]]))
 
 
-def kinds_in(kind: Kind) -> dict[Path, Kind]:
-    return {(): kind} | {path: component.kind for path, component in kind.descendants()}
-
-
 def moves_members(kind: Kind) -> bool:
     """Whether it may, as any action of a network can."""
-    edges = (e for each in kinds_in(kind).values() if each.is_network for e in each.edges.values())
+    edges = (
+        e for each in kind.kinds_by_place().values() if each.is_network for e in each.edges.values()
+    )
     return any(edge.action or any(step.kind == "move" for step in edge.do) for edge in edges)
 
 

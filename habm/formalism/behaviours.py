@@ -10,16 +10,10 @@ from typing import Any
 from habm.formalism import events, modes, structure, terms, variables
 from habm.formalism import specification as spec
 from habm.formalism.errors import Location
-from habm.formalism.expressions import Formula, Value, describe_value
+from habm.formalism.expressions import Formula, Value, as_list, describe_value
 from habm.formalism.naming import RESETTABLE, Resolver
 
 _FLOW_ACROSS = "Give each entity a Flow of its own, and couple the rate to an Input."
-
-
-def as_list(value: Value) -> list[Value]:
-    if value is None:
-        return []
-    return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
 
 
 class BehaviourReader(Resolver):

@@ -58,7 +58,7 @@ class Block(Declaration):
         vars(view).update(vars(parts[name]), _through=(*self._through[:-1], parts[name]))
         return view
 
-    def wire(self, model: "Body") -> Mapping[str, Declaration]:
+    def wire(self, model: "ClassBody") -> Mapping[str, Declaration]:
         """Further elements, by their full names, for what depends on the rest of the class."""
         return {}
 
@@ -85,7 +85,7 @@ def parts_of(block: Block, name: str) -> Iterator[tuple[str, Declaration]]:
 
 
 @frozen
-class Body:
+class ClassBody:
     """The class that a block is being wired into."""
 
     name: str
@@ -124,7 +124,7 @@ class Body:
 
 
 def wire_blocks(kind: str, declarations: dict[str, Declaration], names: dict[int, str]) -> None:
-    body = Body(kind, declarations, names)
+    body = ClassBody(kind, declarations, names)
     for block in body.all(Block):
         for name, element in block.wire(body).items():
             owner = declarations.get(name.rpartition(".")[0], block)

@@ -5,11 +5,10 @@ from numbers import Real
 from types import FunctionType
 from typing import Any
 
-from habm.formalism.behaviours import as_list
 from habm.formalism.declarations import Declaration
 from habm.formalism.errors import ModelError
 from habm.formalism.events import Event, Port
-from habm.formalism.expressions import Formula
+from habm.formalism.expressions import Formula, as_list
 from habm.formalism.modes import Edge, Mode
 from habm.formalism.structure import Operation
 from habm.formalism.variables import Flow, Quantity, Stock

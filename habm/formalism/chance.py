@@ -3,6 +3,7 @@
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.terms import Term
+from habm.formalism.topology import Topology
 
 
 def is_drawn(part: Term) -> bool:
@@ -24,6 +25,21 @@ def has_chance(element: spec.Element) -> bool:
     )
 
 
+def builds_graph(element: spec.Element) -> bool:
+    """By a topology or a function, which is handed a generator and may or may not use it."""
+    graphs = [step.graph for step in element.do] if isinstance(element, spec.Edge) else []
+    graphs += [element.graph] if isinstance(element, spec.Links) else []
+    return any(isinstance(graph, Topology) or callable(graph) for graph in graphs)
+
+
+def may_draw(root: spec.Component) -> bool:
+    """Unless it may, all seeds give the same run."""
+    return any(
+        has_chance(element) or builds_graph(element) or getattr(element, "action", None)
+        for element in all_elements(root)
+    )
+
+
 def all_elements(root: spec.Component) -> list[spec.Element]:
-    kinds = dict.fromkeys([root.kind, *(inner.kind for _, inner in root.kind.descendants())])
+    kinds = dict.fromkeys(root.kind.kinds_by_place().values())
     return [root, *(element for kind in kinds for element in kind.elements.values())]

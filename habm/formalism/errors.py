@@ -5,6 +5,7 @@ import functools
 import inspect
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable
 from types import FrameType
 from typing import ParamSpec, TypeVar
@@ -33,10 +34,16 @@ def here() -> Location:
     frame: FrameType = sys._getframe(1)
     while frame.f_back and (
         frame.f_code.co_filename.startswith(_NOT_THE_USERS)
-        or str(frame.f_globals.get("__name__")).startswith("numpy.")
+        or str(frame.f_globals.get("__name__")).partition(".")[0] in ("numpy", "contextlib")
     ):
         frame = frame.f_back
     return Location(frame.f_code.co_filename, frame.f_lineno)
+
+
+def warn(problem: str, location: Location | None = None) -> None:
+    """At a line of the user's, as a `ModelError` is."""
+    location = location or here()
+    warnings.warn_explicit(problem, UserWarning, location.file, location.line)
 
 
 class ModelError(Exception):

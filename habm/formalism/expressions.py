@@ -319,3 +319,10 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., Formula]] = {
     "bitwise_and": _both,
     "bitwise_or": _either,
 }
+
+
+def as_list(value: Value) -> list[Value]:
+    """For an argument that takes none, one or several."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]

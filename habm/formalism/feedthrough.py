@@ -54,7 +54,7 @@ def _dependencies(root: spec.Specification) -> "nx.DiGraph[Path]":
     """An edge from each value to those that it is computed from. A stock depends on time."""
     graph: nx.DiGraph[Path] = nx.DiGraph()
     graph.add_node(_TIME)
-    for prefix, kind in [((), root), *((path, c.kind) for path, c in root.descendants())]:
+    for prefix, kind in root.kinds_by_place().items():
         sources: list[tuple[Path, Term]]
         sources = [((v.name,), v.value) for v in kind.variables_of("aux", "output")]
         sources += [((flow.name,), flow.rate) for flow in kind.flows.values()]

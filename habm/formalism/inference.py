@@ -20,7 +20,7 @@ class Inference:
     """Each place in the tree has its own units, since it may inherit its unit of time."""
 
     def __init__(self, root: spec.Specification, read: Callable[[str], Unit] = parse) -> None:
-        self.kinds = {(): root} | {path: c.kind for path, c in root.descendants()}
+        self.kinds = root.kinds_by_place()
         self.read = read
         self.values: dict[Path, Measure | None] = {}
         self.clocks: dict[Path, Measure] = {}  # of the kinds that state a time_unit

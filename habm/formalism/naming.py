@@ -46,7 +46,7 @@ def settable(kind: spec.Specification, name: str, location: Location) -> Path:
         )
     choices = [
         ".".join((*prefix, choice))
-        for prefix, holder in [((), kind), *((p, c.kind) for p, c in kind.descendants())]
+        for prefix, holder in kind.kinds_by_place().items()
         for choice in [v.name for v in holder.variables_of(*SETTABLE)] + ["mode"]  # type: ignore[arg-type]
         if not spec.is_private(".".join((*prefix, choice)))
     ]

@@ -11,11 +11,11 @@ from attrs import evolve
 
 from habm.formalism import events, modes, structure, terms, variables
 from habm.formalism import specification as spec
-from habm.formalism.behaviours import BehaviourReader, as_list
+from habm.formalism.behaviours import BehaviourReader
 from habm.formalism.blocks import Block
 from habm.formalism.declarations import Declaration
 from habm.formalism.errors import listing, suggestion
-from habm.formalism.expressions import Expr, Value, describe_value, formula
+from habm.formalism.expressions import Expr, Value, as_list, describe_value, formula
 from habm.formalism.items import for_item, item
 from habm.formalism.linking import read_graph, read_links
 from habm.formalism.naming import Resolver, settable

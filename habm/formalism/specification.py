@@ -309,6 +309,11 @@ class Specification(Element):
         """The outermost block that an element is part of."""
         return self.blocks.get(name.partition(".")[0]) if "." in name else None
 
+    def is_in_block(self, path: Path) -> bool:
+        """Whether a path leads to a part of a block, or into one."""
+        owners = (self.owner(path[: n + 1]) or self for n in range(len(path)))
+        return any(owner.block_of(name) for owner, name in zip(owners, path, strict=True))
+
     def path_of(self, dotted: str) -> Path:
         """The path that a dotted name means. A block's part has dots in its own name."""
         dotted = self.labelled.get(dotted, dotted)
@@ -345,6 +350,10 @@ class Specification(Element):
             yield (name,), component
             for path, inner in component.kind.descendants():
                 yield (name, *path), inner
+
+    def kinds_by_place(self) -> dict[Path, "Specification"]:
+        """Its own, and then those of its descendants."""
+        return {(): self} | {path: component.kind for path, component in self.descendants()}
 
 
 @frozen(eq=False)

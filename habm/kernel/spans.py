@@ -10,6 +10,7 @@ from habm.kernel.family import focus, part_of
 from habm.kernel.holding import hold_values
 from habm.kernel.layers import cells_in_lane, load_moment, load_values
 from habm.kernel.native import floor, inline, isfinite
+from habm.kernel.polynomials import value_at
 from habm.kernel.program import System
 from habm.kernel.series import compute_order
 from habm.kernel.state import Island, World
@@ -20,6 +21,7 @@ STIFF_STEPS = 1000  # about as long in Taylor steps as a few of Radau's take
 WORTHWHILE = 300.0  # Radau's steps must be this many times longer to pay
 FUTILE_STEPS = 25
 MOST_IMPLICIT_STOCKS = 5000  # the Jacobian takes time in the square of this
+VALUES, RATES, SECOND_ORDER = range(3)
 
 
 def take_fixed_step(world: World, island: Island) -> None:
@@ -118,11 +120,7 @@ def fit_calls(world: World, island: Island, reading: int) -> float:
                     c[first + 1] = (d1 - d2 / 2 + d3 / 3) / h
                     c[first + 2] = (d2 - d3) / (2 * h * h)
                     c[first + 3] = d3 / (6 * h * h * h)
-                    error = abs(
-                        c[first]
-                        + t * (c[first + 1] + t * (c[first + 2] + t * c[first + 3]))
-                        - value
-                    )
+                    error = abs(value_at(c, first, 3, t) - value)
                     if isfinite(error):
                         size = abs(value) + abs(d1)
                         worst = max(worst, error / (world.atol + 10 * world.rtol * size))
@@ -132,7 +130,7 @@ def fit_calls(world: World, island: Island, reading: int) -> float:
 def consider_implicit(world: World, island: Island) -> None:
     if island.stiffness > STIFF_STEPS << min(island.patience, 40) and not island.is_implicit:
         island.stiffness = 0
-        gather_stocks(world, 0)
+        gather_stocks(world, VALUES)
         island.is_implicit = world.exchange.count <= MOST_IMPLICIT_STOCKS
         island.implicit_step = WORTHWHILE * island.taylor_step
 
@@ -140,7 +138,7 @@ def consider_implicit(world: World, island: Island) -> None:
 def take_implicit_step(world: World, island: Island, limit: float) -> None:
     """Python finds the stocks and the limits in `exchange`, and leaves the interpolant there."""
     exchange = world.exchange
-    gather_stocks(world, 0)
+    gather_stocks(world, VALUES)
     append(world, exchange, island.implicit_step)
     append(world, exchange, limit)
     entity = part_of(island.home, island.shape.part)
@@ -172,16 +170,16 @@ def take_implicit_step(world: World, island: Island, limit: float) -> None:
 
 
 def gather_stocks(world: World, what: int) -> None:
-    """Copy to `exchange` the stocks' values (0), their rates (1) or order 2 of their rows (2)."""
+    """Copy to `exchange` the stocks' values, their rates or the second order of their rows."""
     world.exchange.count = 0
     for state in world.island.system.states:
         if state.kind == codes.LEVEL:
             layer = state.layer
             for lane in range(layer.lanes):
-                row = state.rate if what == 1 else state.row + what
+                row = state.rate if what == RATES else state.row + 2
                 value = layer.work[row * layer.lanes + lane]
                 start = cells_in_lane(world, layer, lane)[state.cell]
-                append(world, world.exchange, value if what else start)
+                append(world, world.exchange, start if what == VALUES else value)
 
 
 def scatter_stocks(world: World, k: int) -> None:
@@ -200,7 +198,7 @@ def compute_rates(world: World, t: float) -> None:
     scatter_stocks(world, 0)
     load_moment(world, system, t)
     compute_values(world, system.moving, FROZEN)
-    gather_stocks(world, 1)
+    gather_stocks(world, RATES)
 
 
 def compute_sensitivity(world: World) -> None:
@@ -217,7 +215,7 @@ def compute_sensitivity(world: World) -> None:
             layer.work[(delay.played.row + 1) * layer.lanes + lane] = 0.0
     scatter_stocks(world, 1)
     compute_order(world, system, 1)
-    gather_stocks(world, 2)
+    gather_stocks(world, SECOND_ORDER)
 
 
 def end_span(island: Island) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from habm.formalism import specification as spec
 from habm.formalism.aggregates import count, pick, total
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.events import Guard, InPort, OutPort
 from habm.formalism.expressions import Expr, Formula, Value, as_ref, describe_value, formula
@@ -132,7 +132,7 @@ class Absorb(_Design):
         self._given = who, target, on, each, order
         self.taken = Var(0)
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         who, target, on, each, order = self._given
         name = model.name_of(self)
         if isinstance(who, OutPort):
@@ -155,7 +155,9 @@ class Absorb(_Design):
         reset = {target: target + amount, self.taken: self.taken + number}
         return {f"{name}.take": On(on, reset=reset, do=destroy(people, where=chosen), order=order)}
 
-    def _take_one(self, model: Body, event: Value, member: Value, only_if: Value) -> Declaration:
+    def _take_one(
+        self, model: ClassBody, event: Value, member: Value, only_if: Value
+    ) -> Declaration:
         _, target, _, each, order = self._given
         reset = {target: target + model.for_item(each, member), self.taken: self.taken + 1}
         return On(event, only_if=only_if, reset=reset, do=destroy(member), order=order)
@@ -225,7 +227,7 @@ class Bound(_Design):
         self._yes, self._no = OutPort(), OutPort()
         self._admitting, self._evicting = Couple(self._yes, admit), Couple(self._no, evict)
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         people, level, asking, holding, each, rank, order = self._given
         first, last = pick(people, where=asking, by=rank), pick(people, where=holding, by=-rank)
         is_asked = count(people, where=asking) > 0
@@ -279,7 +281,7 @@ class Rewiring(_Design):
         self._given = links, by, above, slack, order
         self.stage = Var(0)
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         links, level, above, slack, order = self._given
         graphs = [model.current(links).graph, *above.values()]
 
@@ -298,7 +300,7 @@ def _unless_one(each: Value) -> Value:
     return None if equals(each, 1) else each
 
 
-def _per_member(model: Body, value: Value, people: Population) -> Formula:
+def _per_member(model: ClassBody, value: Value, people: Population) -> Formula:
     """With ``people.x`` for each ``item.x``."""
 
     def rule(part: Term) -> Term | None:

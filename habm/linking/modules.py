@@ -35,7 +35,7 @@ class Reading(NamedTuple):
 class Modules:
     def __init__(self, root: spec.Component) -> None:
         self.root = root
-        self.kinds = {(): root.kind} | {path: c.kind for path, c in root.kind.descendants()}
+        self.kinds = root.kind.kinds_by_place()
         self.feeds: dict[Path, list[tuple[Path, spec.SignalMap]]] = defaultdict(list)
         for place, kind in self.kinds.items():
             for coupling in kind.signal_maps.values():

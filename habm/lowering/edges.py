@@ -10,7 +10,7 @@ from habm.kernel import codes
 from habm.kernel import program as kernel
 from habm.kernel.native import NULL
 from habm.lowering.facts import Setting
-from habm.lowering.layout import Label, Role
+from habm.lowering.layout import Role
 from habm.lowering.meanings import Meanings
 from habm.lowering.nodes import Node, walk
 from habm.lowering.setups import Setups, arguments_of
@@ -69,9 +69,7 @@ class EdgeWriter:
         record.tape, record.looks_ahead = self.writer.finish(), self.writer.looks_ahead
 
     def label(self, what: str) -> int:
-        labels = self.meanings.facts.layout.labels
-        labels.append(Label(self.role.name_of(self.edge.name), what, self.edge.location))
-        return len(labels) - 1
+        return self.meanings.facts.layout.label(self.role, self.edge, what)
 
     def register(self, term: Term) -> int:
         return self.writer.register(self.meanings.of(term, self.role))

@@ -147,7 +147,7 @@ class Layout:
         self.roles: list[Role] = []  # each before its components, and those as declared
         self.labels: list[Label] = []
         self.pools: dict[spec.Specification, int] = {}
-        networks = [root.kind, *(inner.kind for _, inner in root.kind.descendants())]
+        networks = root.kind.kinds_by_place().values()
         self.can_stop = any(m.final for k in networks if k.components for m in k.modes.values())
         self.root = self.add_role((), root, None, self.add_scope(None, root, ()))
         kin: Counter[int] = Counter()

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 from attrs import asdict, evolve, field, frozen
 
 from habm.formalism import specification as spec
-from habm.formalism.altering import kinds_in
 from habm.formalism.entity import Entity, Kind, Network, specify
 from habm.formalism.errors import ModelError, listing, suggestion
 from habm.linking import modules as linking
@@ -174,7 +173,7 @@ def _read(kind: type[Entity], keyword: str, value: Any) -> Any:
 
 def _names_in(kind: spec.Specification) -> list[str]:
     """The dotted name or label of each element, at any depth."""
-    kinds = kinds_in(kind).items()
+    kinds = kind.kinds_by_place().items()
     paths = ((*path, name) for path, inner in kinds for name in (*inner.elements, *inner.labelled))
     return [name for name in map(".".join, paths) if not spec.is_private(name)]
 

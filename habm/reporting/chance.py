@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.chance import has_chance, is_drawn
+from habm.formalism.chance import builds_graph, has_chance, is_drawn
 from habm.formalism.terms import Term
-from habm.formalism.topology import Topology
 from habm.reporting.survey import Survey
 
 
@@ -24,7 +23,7 @@ def chance_in(survey: Survey) -> Chance:
         for name, element in (kind if place else root.kind).elements.items():
             if _is_source_of_chance(kind, element):
                 certain.append(survey.outermost((*place, name)))
-            if _builds_graph(element):
+            if builds_graph(element):
                 possible.append(survey.outermost((*place, name)))
     return Chance(certain, possible)
 
@@ -43,9 +42,3 @@ def _is_source_of_chance(kind: spec.Specification, element: spec.Element) -> boo
 
 def _draws(written: Iterable[Term]) -> set[Term]:
     return {part for term in written for part in terms.walk(term) if isinstance(part, terms.Random)}
-
-
-def _builds_graph(element: spec.Element) -> bool:
-    graphs = [step.graph for step in element.do] if isinstance(element, spec.Edge) else []
-    graphs += [element.graph] if isinstance(element, spec.Links) else []
-    return any(isinstance(graph, Topology) or callable(graph) for graph in graphs)

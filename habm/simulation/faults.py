@@ -122,6 +122,8 @@ def error_for(host: Host) -> SimulationError | ModelError:
         problem, cause = f"{element} {cause}", None
     elif fault == codes.BROKEN_INVARIANT and label and label.doc and spec.is_private(entity):
         entity, problem = entity.partition("._")[0], label.doc  # a block's rule, in its own words
+    elif fault == codes.HOST_ERROR and label and label.doc == str(cause):
+        problem, cause = str(cause), None  # the same, for a rule that an action upholds
     elif fault == codes.HOST_ERROR:
         action = "the action of " if label and label.what == "edge" else ""
         problem = f"{action}{element} raised {type(cause).__name__}: {cause}"

@@ -6,7 +6,6 @@ import numbers
 import os
 import secrets
 import sys
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, TypedDict
 
@@ -14,7 +13,7 @@ from attrs import field, frozen
 
 from habm.formalism import specification as spec
 from habm.formalism.clocks import FIXED_METHODS, METHODS, Clock, root_clock
-from habm.formalism.errors import suggestion
+from habm.formalism.errors import suggestion, warn
 
 MOST_ENTITIES = 4_000_000  # alive at once, by default
 MOST_VALUES = 200_000_000  # sampled in one run: 1.6 GB
@@ -143,11 +142,11 @@ def read_options(settings: Settings, kind: spec.Specification) -> Options:
 
 def _warn_of_other_starts(kind: spec.Specification) -> None:
     for path, inner in ((p, c) for p, c in kind.descendants() if c.kind.start):
-        warnings.warn_explicit(
+        warn(
             f"'{'.'.join(path)}' starts at {inner.kind.start:g} when it runs alone, but here at 0, "
             f"with its network. Say which is meant: class {kind.name}(..., start=...).",
-            UserWarning, inner.location.file, inner.location.line,
-        )  # fmt: skip
+            inner.location,
+        )
 
 
 @functools.cache

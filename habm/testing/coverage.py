@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from habm.diagrams.subjects import is_in_block
-from habm.files import replacing
+from habm.files import replacing, require_file
 from habm.formalism import specification as spec
-from habm.formalism.altering import Kind, kinds_in
+from habm.formalism.altering import Kind
 from habm.formalism.entity import Model, specify
 from habm.simulation.final import Final
 from habm.simulation.simulation import OBSERVERS, Simulation
@@ -85,6 +84,7 @@ class Coverage:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read what `save` or ``--habm-cov-report`` wrote."""
+        require_file(path, ["json"])
         coverage = cls()
         try:
             coverage._add_data(json.loads(Path(path).read_bytes()), Path(path).absolute().parent)
@@ -157,7 +157,9 @@ class Coverage:
 
 def _counted(root: Kind) -> dict[tuple[str, ...], Kind]:
     """A block's edges count, since they are the model's ways. The kinds within it do not."""
-    return {path: kind for path, kind in kinds_in(root).items() if not is_in_block(root, path)}
+    return {
+        path: kind for path, kind in root.kinds_by_place().items() if not root.is_in_block(path)
+    }
 
 
 def _elements(kind: Kind) -> list[spec.Element]:

@@ -12,7 +12,7 @@ from attrs import evolve
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.altering import Kind, edge, kinds_in
+from habm.formalism.altering import Kind, edge
 from habm.formalism.errors import here, suggestion
 from habm.formalism.terms import Path, Term, build
 
@@ -80,7 +80,7 @@ def inert(root: Kind) -> Kind:
 
 def last_order(kind: Kind) -> float:
     """An order that comes after all of a model's own, and to which small numbers can be added."""
-    kinds = kinds_in(kind).values()
+    kinds = kind.kinds_by_place().values()
     orders = [edge.order for each in kinds for edge in each.edges.values()]
     orders += [coupling.order for each in kinds for coupling in each.signal_maps.values()]
     return max([0, *map(int, orders)]) + 1
@@ -89,7 +89,9 @@ def last_order(kind: Kind) -> float:
 def path_of(kind: Kind, name: object, what: str, choices: Callable[[Kind], Iterable[str]]) -> Path:
     """That of an edge or the like, from its dotted name."""
     known = {
-        ".".join((*p, n)): (*p, n) for p, each in kinds_in(kind).items() for n in choices(each)
+        ".".join((*p, n)): (*p, n)
+        for p, each in kind.kinds_by_place().items()
+        for n in choices(each)
     }
     if not isinstance(name, str) or name not in known:
         raise LookupError(f"{kind.name} has no {what} {name!r}. {suggestion(str(name), known)}")

@@ -13,7 +13,6 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom
 
 from habm import extras
-from habm.diagrams.subjects import is_in_block
 from habm.formalism import altering, terms
 from habm.formalism import specification as spec
 from habm.formalism.altering import Kind
@@ -168,10 +167,8 @@ class _Space:
         self.model, self.root = model, specify(model)
         whole = self.root.kind
         self.given = {settable(whole, name, here()): _strategy(v) for name, v in given.items()}
-        self.kinds = {
-            p: k for p, k in altering.kinds_in(whole).items() if not whole.population_of(p)
-        }
-        inner = {p: self.kinds.pop(p) for p in list(self.kinds) if is_in_block(whole, p)}
+        self.kinds = {p: k for p, k in whole.kinds_by_place().items() if not whole.population_of(p)}
+        inner = {p: self.kinds.pop(p) for p in list(self.kinds) if whole.is_in_block(p)}
         fixed = {*self.root.values, *self.given}
         for path, kind in self.kinds.items():
             fixed |= {path + coupling.target for coupling in kind.signal_maps.values()}
@@ -190,7 +187,7 @@ class _Space:
             if not spec.is_private(variable.name)
         }
         self.frozen = make.inert(whole)
-        for path, kind in altering.kinds_in(whole).items():
+        for path, kind in whole.kinds_by_place().items():
             self.frozen = altering.changing(self.frozen, path, lambda k, o=kind: _gauged(k, o))  # type: ignore[misc]
         rules = [
             build(sympy.Ne, make.named(*path, f"({next(iter(kind.modes))})"), make.NO)

@@ -156,7 +156,7 @@ class Trial:
 
     def telling(self) -> Iterable[str]:
         """The names of what changes, outside populations first."""
-        kinds = altering.kinds_in(self.root.kind)
+        kinds = self.root.kind.kinds_by_place()
         for path in sorted(kinds, key=lambda path: bool(self.root.kind.population_of(path))):
             names = ["mode"] * (len(kinds[path].modes) > 1)
             names += [v.name for v in kinds[path].variables_of("stock", "var", "ref", "queue")]
@@ -190,7 +190,7 @@ def _text(value: Any) -> str:
 
 
 def _may_move(kind: Kind, population: Path) -> bool:
-    kinds = altering.kinds_in(kind)
+    kinds = kind.kinds_by_place()
     return [*kinds.values()].count(kinds[population]) > 1 and altering.moves_members(kind)
 
 

@@ -1,12 +1,11 @@
 """What a transformation did, in words."""
 
 import textwrap
-import warnings
 
 from attrs import define
 
+from habm.formalism import errors
 from habm.formalism.entity import Model
-from habm.formalism.errors import here
 
 
 @define(repr=False)
@@ -25,8 +24,7 @@ class Account:
         if sentence not in self.approximations:
             self.approximations.append(sentence)
             if warn:
-                place = here()
-                warnings.warn_explicit(sentence, UserWarning, place.file, place.line)
+                errors.warn(sentence)
 
     def __repr__(self) -> str:
         sections = self.steps | {"Approximations": self.approximations or ["None."]}

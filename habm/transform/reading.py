@@ -6,9 +6,9 @@ from attrs import evolve
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.behaviours import as_list
 from habm.formalism.entity import Model, specify
 from habm.formalism.errors import ModelError, suggestion
+from habm.formalism.expressions import as_list
 from habm.formalism.terms import Term
 
 

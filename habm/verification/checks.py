@@ -27,7 +27,6 @@ from habm.verification.world import World
 SAFETY = ("overlap", "reset_breaks_invariant", "invariant_escape", "instant_loop", "undefined")
 LIVENESS = ("dead_edge", "unreachable_mode")
 FIRST_POLLS = 100  # for the run of the model as it is configured
-MOST_POLLS = 3000  # for one more, if that did not get to the horizon
 
 
 class Checks:
@@ -184,10 +183,11 @@ class Checks:
                 )
 
     def liveness(self) -> list[Finding]:
-        is_cut_short = not self.plain.error and self.plain.run.end < self.stage.horizon
-        if is_cut_short and self.any_untaken():  # one whole run shows more than many beginnings
-            self.evidence.run(Scenario(seed=0), far=False, polls=MOST_POLLS)
-        self.evidence.search([], lambda: len(self.evidence.trials) > 3 or not self.any_untaken())
+        evidence = self.evidence
+        has_finished = self.any_untaken() and evidence.finish_one()
+        evidence.search([], lambda: len(evidence.trials) > 3 or not self.any_untaken())
+        if self.any_untaken() and not has_finished:
+            evidence.finish_one()
         return [finding for role in self.roles for finding in self.lives_of(role)]
 
     def any_untaken(self) -> bool:

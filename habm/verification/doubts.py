@@ -166,8 +166,10 @@ class Doubting:
 
     def is_impossible(self, site: Site) -> bool:
         """In any state at all. So are most sites, such as a division by a param."""
-        anywhere = Reading(self.machine.world)
-        return anywhere.truth(site.hazard.condition, Place(self.role)) is FALSE
+        failing = Reading(self.machine.world).truth(site.hazard.condition, Place(self.role))
+        if failing is FALSE or self.is_in_stages(site):  # a trial state may be outside all ranges
+            return failing is FALSE
+        return self.reach.solver.example([failing], lambda _: TRUE) is None
 
     def occasions(self, site: Site) -> Iterator[list[Formula]]:
         """Ways for its expression to be computed while it has no value."""

@@ -35,6 +35,7 @@ from habm.verification.solver import Example
 
 TRIES = 12  # runs at random for one doubt
 MOST_RUNS = 60  # for all of them. Later doubts get only the runs that the solver suggests.
+MOST_POLLS = 3000  # for the one run that is to get to the horizon
 FIRST, LAST = -1e300, 1e300  # orders
 NEAR_ZERO = 1e-5  # of a divisor or a root, where the solver gives up on its way to zero
 NOISE = sympy.Float(-1e-9)  # a stock that touches zero may be this far below it
@@ -59,7 +60,18 @@ class Evidence:
     def run(self, scenario: Scenario, **options: Any) -> Trial:
         if known := [trial for trial in self.trials if trial.scenario == scenario]:
             return known[0]
-        self.trials.append(trial := self.stage.run(scenario, **options))
+        return self.noted(self.stage.run(scenario, **options))
+
+    def finish_one(self) -> bool:
+        """Repeat the first run that was cut short. A whole one shows more than many beginnings."""
+        for trial in self.trials:
+            if not trial.error and trial.run.end < self.stage.horizon:
+                self.noted(self.stage.run(trial.scenario, far=False, polls=MOST_POLLS))
+                return True
+        return False
+
+    def noted(self, trial: Trial) -> Trial:
+        self.trials.append(trial)
         self.fired |= fired(trial, self.roles)
         if isinstance(trial.error, InvariantError) and not piled_up(trial):
             self.explain_breach(trial)

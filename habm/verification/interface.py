@@ -49,7 +49,7 @@ class _Wiring:
 
     def __init__(self, root: spec.Component) -> None:
         self.root = root
-        self.kinds = {(): root.kind} | {path: c.kind for path, c in root.kind.descendants()}
+        self.kinds = root.kind.kinds_by_place()
         self.fed: set[Path] = set()  # the ports and inputs at which a coupling ends
         self.heard: set[Path] = set()  # the ports that a coupling or an executive listens to
         self.given: dict[Path, list[Term]] = defaultdict(list)

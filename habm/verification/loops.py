@@ -199,7 +199,7 @@ class Loops:
                 break
             graph.remove_nodes_from(falling)
         looping = [step for part in parts for step in part]
-        examples = {step: example for step, _, example in possible.edges(data="example")}
+        examples = {step: turn["example"] for step, _, turn in possible.edges(data=True)}
         for role in reach.machine.roles:
             own = [step for step in looping if step.option and step.option.role is role]
             self.left[role] &= {step.option.edge for step in own if step.option} | role.unfollowed

@@ -15,7 +15,7 @@ from attrs import evolve, field, frozen
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
-from habm.formalism.chance import has_chance, is_drawn
+from habm.formalism.chance import may_draw
 from habm.formalism.terms import Path, Term, build
 from habm.verification.roles import Role
 from habm.verification.solver import Example
@@ -60,10 +60,7 @@ class Scenarios:
         parts = [part for role in roles for term in _terms_of(role) for part in terms.walk(term)]
         numbers = {float(p) for p in parts if isinstance(p, sympy.Number)} | {0.0, 1.0}
         self.numbers = sorted(number for number in numbers if math.isfinite(number))
-        elements = [element for role in roles for element in role.kind.elements.values()]
-        self.is_random = any(map(is_drawn, parts)) or any(
-            has_chance(element) or getattr(element, "action", None) for element in elements
-        )
+        self.is_random = may_draw(world.root.component)
 
     def suggested(self, examples: Iterable[Example], count: int) -> Iterator[Scenario]:
         """First what the solver's examples suggest, then ``count`` at random."""

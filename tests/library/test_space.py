@@ -107,7 +107,9 @@ def test_a_trip_ends_on_time_and_on_the_spot():
     np.testing.assert_allclose(run["x"], np.clip(1.2 * (run.time - 1), 0, 3), atol=1e-12)
     assert list(simulate(Van(to_x=0, to_y=0), 9).times("arrive")) == [1]
     assert list(simulate(Van(speed=0), 9).times("arrive")) == []
-    with pytest.raises(SimulationError, match=r"test_space.py:\d+.*speed must be 0 or more"):
+    with pytest.raises(
+        SimulationError, match=r"test_space.py:\d+: In \w+ at time \d, a body's speed"
+    ):
         simulate(Van(speed=-1), 9)
 
 

@@ -807,6 +807,17 @@ def test_it_finds_just_the_faults(model, faults):
         assert all(finding.status != "unknown" for finding in report.findings), str(report)
 
 
+@pytest.mark.parametrize(("model", "faults"), [case for case in CASES if case.values[1]])
+def test_the_coarser_analysis_of_many_edges_misses_no_fault(model, faults, monkeypatch):
+    for limit in "HANDFUL", "AFFORDABLE", "AFFORDABLE_PER_EDGE":
+        monkeypatch.setattr(f"habm.verification.analysis.{limit}", -1)
+    findings = verify(model).findings
+    passed = {finding.check for finding in findings if finding.status == "ok"}
+    assert not passed & {fault.split()[0] for fault in faults}
+    found = {" ".join((f.check, *f.elements)) for f in findings if f.status == "fault"}
+    assert found <= faults
+
+
 def only(report, status):
     (finding,) = [finding for finding in report.findings if finding.status == status]
     return finding
@@ -921,6 +932,9 @@ def test_examples_have_no_fault(path):
     assert report.ok, str(report)
     if path.stem in ("bouncing_ball", "cell_colony", "thermostat", "two_tanks", "waiting_line"):
         assert all(finding.status != "unknown" for finding in report.findings), str(report)
+    if path.stem == "switching_epidemic":  # its first run dies out, and the next are cut short
+        assert "too hard" not in str(report)
+        assert "'switch_to_sd' was never seen" not in str(report)
 
 
 def office(duration, staff=4, **more):

@@ -3,14 +3,13 @@
 import difflib
 import math
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from attrs import evolve
 
 from habm.formalism import specification as spec
-from habm.formalism.errors import ModelError, here, suggestion
+from habm.formalism.errors import ModelError, suggestion, warn
 from habm.formalism.sorts import SORTS
 from habm.importers.data.columns import Column
 from habm.importers.data.tables import Table, key, remark, stem
@@ -159,8 +158,7 @@ def checked_texts(column: Column) -> list[str]:
     texts = column.texts()
     doubt = next(_doubts(column, dict.fromkeys(texts)), None)
     if doubt:
-        line, message = here(), column.mistake(texts.index(doubt[0]), doubt[1]).problem
-        warnings.warn_explicit(message, UserWarning, line.file, line.line)
+        warn(column.mistake(texts.index(doubt[0]), doubt[1]).problem)
     return texts
 
 

@@ -4,7 +4,6 @@ import keyword
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -12,7 +11,7 @@ from attrs import define, field
 
 from habm.formalism import terms
 from habm.formalism.bodies import RESERVED
-from habm.formalism.errors import Location, ModelError
+from habm.formalism.errors import Location, ModelError, warn
 from habm.formalism.expressions import Formula, Value, number
 from habm.formalism.terms import Term
 from habm.importers.equations import limits
@@ -71,10 +70,6 @@ class Cell:
 
     def warn(self, problem: str) -> None:
         warn(f"'{self.title}' {problem}", self.location)
-
-
-def warn(problem: str, location: Location) -> None:
-    warnings.warn_explicit(problem, UserWarning, location.file, location.line)
 
 
 def snake_case(text: str) -> str:

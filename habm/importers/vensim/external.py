@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 
 from habm.files import suffix_of
-from habm.formalism.errors import Location, ModelError
+from habm.formalism.errors import Location, ModelError, warn
 from habm.importers.data.files import WORKBOOK_FORMATS, read_grid
 from habm.importers.data.grids import Grid, Range, as_text, letters, quoted
 from habm.importers.data.numerals import is_blank
-from habm.importers.equations.draft import warn
 from habm.importers.equations.neighbours import neighbour, series_in
 from habm.importers.equations.syntax import Call, Name, Node, Text
 from habm.importers.equations.tables import Table

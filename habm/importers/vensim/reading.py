@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from habm.formalism.errors import Location, ModelError
-from habm.importers.equations.draft import Cell, Draft, warn
+from habm.formalism.errors import Location, ModelError, warn
+from habm.importers.equations.draft import Cell, Draft
 from habm.importers.vensim.external import Sources
 from habm.importers.vensim.file import File, split
 from habm.importers.vensim.functions import FUNCTIONS

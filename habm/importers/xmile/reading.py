@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from habm.formalism.errors import ModelError
-from habm.importers.equations.draft import Cell, Draft, warn
+from habm.formalism.errors import ModelError, warn
+from habm.importers.equations.draft import Cell, Draft
 from habm.importers.xmile import document, imports, variables
 from habm.importers.xmile.document import Element
 from habm.importers.xmile.functions import FROM_VENSIM, FUNCTIONS

@@ -7,13 +7,12 @@ from typing import Any
 
 from habm.formalism import terms
 from habm.formalism.aggregates import count
-from habm.formalism.behaviours import as_list
-from habm.formalism.blocks import Body
+from habm.formalism.blocks import ClassBody
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.entity import Entity
 from habm.formalism.errors import listing, suggestion
 from habm.formalism.events import After, Becomes, Guard, InPort, OutPort
-from habm.formalism.expressions import Formula, Value, as_ref, describe_value, formula
+from habm.formalism.expressions import Formula, Value, as_list, as_ref, describe_value, formula
 from habm.formalism.functions import maximum, now, where
 from habm.formalism.items import substitute
 from habm.formalism.modes import Mode, On
@@ -188,7 +187,7 @@ class Activity(Measured):
         }
         return type("Activity", (Entity,), members)
 
-    def _about(self, model: Body, value: Value, refs: Mapping[str, Value]) -> Value:
+    def _about(self, model: ClassBody, value: Value, refs: Mapping[str, Value]) -> Value:
         """``doctors.skill`` is that of the doctor who takes part, and `item` is the first role."""
 
         def rule(part: terms.Term) -> terms.Term | None:
@@ -207,7 +206,7 @@ class Activity(Measured):
         about: Formula = substitute(value, rule)
         return model.for_item(about, next(iter(refs.values())))
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         from habm.library.control.checks import check
 
         check(self, model)

@@ -1,6 +1,6 @@
 """Mistakes that show only once a class is complete: requests and starts that nobody would hear."""
 
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import label
 from habm.library.control.activities import Activity
 from habm.library.control.interface import NAME, Interface, Role
@@ -10,7 +10,7 @@ from habm.library.control.wiring import holders
 from habm.library.parts import declared_in
 
 
-def check(block: Block, model: Body) -> None:
+def check(block: Block, model: ClassBody) -> None:
     """``block`` lends its line to a mistake that is about something missing."""
     dispatched = [model.current(rule._requests) for rule in model.all(Dispatch)]
     for requests in model.all(Requests):

@@ -5,11 +5,10 @@ from typing import Any
 
 from attrs import frozen
 
-from habm.formalism.behaviours import as_list
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.events import Guard, InPort, OutPort
-from habm.formalism.expressions import Value, describe_value
+from habm.formalism.expressions import Value, as_list, describe_value
 from habm.formalism.functions import now, where
 from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Population
@@ -143,7 +142,7 @@ class Interface(Block):
         path = " → ".join(label(m) + "?" * (cond is not True) for m, cond in self._steps)
         return worth_showing({"free": self._free, "path": path or None, "follow": self._follow})
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         if model.name_of(self) != NAME:
             raise self.mistake(f"must be called '{NAME}', and a class has only one.")
         return {}
@@ -172,7 +171,7 @@ class Role:
             )
         return Role(holder, label(mode))
 
-    def current(self, model: Body) -> "Role":
+    def current(self, model: ClassBody) -> "Role":
         """A subclass may have given the population another kind of member."""
         return Role(model.current(self.holder), self.mode)
 

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from habm.formalism.behaviours import as_list
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.events import Guard, InPort, OutPort, Port
-from habm.formalism.expressions import Value, describe_value
+from habm.formalism.expressions import Value, as_list, describe_value
 from habm.formalism.functions import index, now
 from habm.formalism.items import item
 from habm.formalism.modes import Mode, On
@@ -113,7 +112,7 @@ class Requests(Measured):
     def arrows(self) -> list[tuple[Block, str, Block]]:
         return [(self._unit, "holds", self)]
 
-    def _filing(self, model: Body, ref: Value, fields: Mapping[str, Value]) -> Effect:
+    def _filing(self, model: ClassBody, ref: Value, fields: Mapping[str, Value]) -> Effect:
         """A second request of an object replaces its first."""
         effect = take(ref, *self._queues) + add(self.filed)
         effect += put(self.items, ref, model.for_item(self._priority, ref))
@@ -127,7 +126,7 @@ class Requests(Measured):
         effect = take(ref, *self._queues) + add(self.dispatched)
         return effect + self._observe(self.waits, self._since.key(ref))
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         wiring, lists = Wiring(self, model), model.all(Requests)
         wiring.update(super().wire(model))
         for number, port in enumerate(self._ports):

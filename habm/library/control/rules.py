@@ -8,12 +8,19 @@ from attrs import evolve
 
 from habm.formalism import terms
 from habm.formalism.aggregates import pick
-from habm.formalism.behaviours import as_list
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label, set_label, trail
 from habm.formalism.errors import listing
 from habm.formalism.events import Event, Guard, Message, OutPort, Port
-from habm.formalism.expressions import Formula, Value, apply, as_ref, describe_value, formula
+from habm.formalism.expressions import (
+    Formula,
+    Value,
+    apply,
+    as_list,
+    as_ref,
+    describe_value,
+    formula,
+)
 from habm.formalism.functions import where
 from habm.formalism.items import substitute
 from habm.formalism.modes import Mode, On
@@ -63,7 +70,7 @@ class Rule(Block):
             if isinstance(operation, Operation) and operation._label is None:
                 set_label(operation, "do")  # its edge is made later, so it must not count as lost
 
-    def _subject(self, model: Body) -> tuple[Value, Value, Effect]:
+    def _subject(self, model: ClassBody) -> tuple[Value, Value, Effect]:
         """What `item` means in it, what must hold for that, and what becomes of its request."""
         return None, True, NOTHING
 
@@ -87,7 +94,7 @@ class Rule(Block):
             return [(self, "starts" if isinstance(target, Activity) else "files", target)]
         return []
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         """Edges of one order are tried as declared, so the first rule declares all, top-down."""
         rules, units = model.all(Rule), model.all(Unit)
         if rules[0] is not self:
@@ -126,7 +133,7 @@ class Dispatch(Rule):
         self._requests, self._choose = requests, choose
         super().__init__(requests._unit, True, target, **options)
 
-    def _subject(self, model: Body) -> tuple[Value, Value, Effect]:
+    def _subject(self, model: ClassBody) -> tuple[Value, Value, Effect]:
         requests = model.current(self._requests)
         if self._choose is None:
             return (
@@ -165,7 +172,7 @@ def _anyone(picked: Formula) -> Value:
 class _Firing:
     """Works out the edge of one rule: what it needs, and what it does."""
 
-    def __init__(self, rule: Rule, model: Body) -> None:
+    def __init__(self, rule: Rule, model: ClassBody) -> None:
         self.rule, self.model, self.wiring = rule, model, Wiring(rule, model)
         unit = model.current(rule._unit)
         self.item, is_there, self.effect = rule._subject(model)

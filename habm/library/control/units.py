@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from habm.formalism.behaviours import as_list
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label, trail
 from habm.formalism.entity import Entity
 from habm.formalism.events import Event, Guard, InPort, OutPort, Port
-from habm.formalism.expressions import Value, describe_value
+from habm.formalism.expressions import Value, as_list, describe_value
 from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Couple
 from habm.formalism.variables import Aux, Queue, Var
@@ -61,14 +60,14 @@ class Unit(Block):
     def _allows(self) -> Value:
         return True if self._is_always_on else self.is_on
 
-    def _depth(self, model: Body) -> int:
+    def _depth(self, model: ClassBody) -> int:
         return 0
 
     def settings(self) -> Mapping[str, Value]:
         on, off = self._switches
         return worth_showing({"during": self._during, "switch_on": on, "switch_off": off})
 
-    def wire(self, model: Body) -> Wiring:
+    def wire(self, model: ClassBody) -> Wiring:
         from habm.library.control.checks import check
 
         check(self, model)
@@ -110,7 +109,7 @@ class SystemUnit(Unit):
         self._parent = parent
         super().__init__(during, switch_on, switch_off, starts_on)
 
-    def _depth(self, model: Body) -> int:
+    def _depth(self, model: ClassBody) -> int:
         line = [self]
         while line[-1]._parent is not None:
             parent = model.current(line[-1]._parent)

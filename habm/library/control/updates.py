@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label
 from habm.formalism.events import Every, Guard
 from habm.formalism.expressions import Value, describe_value, formula
@@ -56,7 +56,7 @@ class Update(Block):
     def arrows(self) -> list[tuple[Block, str, Block]]:
         return [(self._unit, "updates", self)]
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         wiring, unit = Wiring(self, model), model.current(self._unit)
         reset, order = self._reset, self._order or 0
         if self._is_synchronous:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label, seen_through, trail
 from habm.formalism.entity import Entity
 from habm.formalism.events import InPort, OutPort
@@ -24,7 +24,7 @@ READING, WRITING, ACTIVITIES, INDIVIDUAL, SYSTEM = -100, -99, -1, 0, 1
 class Wiring(dict[str, Declaration]):
     """The elements that one block adds to its class."""
 
-    def __init__(self, block: Block, model: Body) -> None:
+    def __init__(self, block: Block, model: ClassBody) -> None:
         super().__init__()
         self.block, self.model = block, model
 
@@ -76,5 +76,5 @@ def inside(holder: Declaration, name: str) -> Any:
     return seen_through(holder, declared_in(holder)[name])
 
 
-def holders(model: Body) -> Iterable[Any]:
+def holders(model: ClassBody) -> Iterable[Any]:
     return [*model.all(Population), *model.all(Entity)]

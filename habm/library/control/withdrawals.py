@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from habm.formalism.blocks import Body
+from habm.formalism.blocks import ClassBody
 from habm.formalism.declarations import label, trail
 from habm.formalism.expressions import Value
 from habm.formalism.functions import where
@@ -36,7 +36,7 @@ def wire_withdrawals(wiring: Wiring) -> None:
             wiring.add(f"_withdraw_{len(ports)}", On(port, order=ACTIVITIES, **effect.labels()))
 
 
-def _reached(model: Body, lists: list[Requests]) -> list[Requests]:
+def _reached(model: ClassBody, lists: list[Requests]) -> list[Requests]:
     """These lists, and all that their requests may be passed to, also in components."""
     reached = {label(one): one for one in lists}
     pending = list(lists)

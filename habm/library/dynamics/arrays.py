@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from habm.formalism import terms
-from habm.formalism.blocks import Body
+from habm.formalism.blocks import ClassBody
 from habm.formalism.declarations import Declaration, set_label
 from habm.formalism.expressions import Formula, Value, describe_value
 from habm.formalism.variables import Aux, Flow, Param, Stock
@@ -67,7 +67,7 @@ class Arrayed(LibraryBlock, Array):
     def settings(self) -> Mapping[str, Value]:
         return {"over": spelt(self.over)} | {n: written(v) for n, v in self._settings.items()}
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         name, names = model.name_of(self), model._names
         assert isinstance(names, dict)
         for key, array in list(_ARRAYS.items()):  # inherited formulas mention the overridden cells

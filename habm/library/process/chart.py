@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from attrs import evolve
 
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration, label
 from habm.formalism.events import After, Event, Guard, Port
 from habm.formalism.expressions import Value, describe_value
@@ -24,7 +24,7 @@ B = TypeVar("B", bound=Block)
 
 
 class Chart(Paths):
-    def __init__(self, model: Body) -> None:
+    def __init__(self, model: ClassBody) -> None:
         blocks = model.all(Measured)
         for block in blocks:
             for problem in block._problems:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
-from habm.formalism.blocks import Block, Body
+from habm.formalism.blocks import Block, ClassBody
 from habm.formalism.declarations import Declaration
 from habm.formalism.entity import Entity
 from habm.formalism.expressions import Expr, Value, describe_value
@@ -45,7 +45,7 @@ class Measured(LibraryBlock):
         self._began = Param(now)
         self._elapsed = Aux(maximum(now - self._began, 0))
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         """The first block of a class wires them all."""
         from habm.library.process.chart import Chart
 
@@ -131,7 +131,7 @@ class WarmUp(Block):
     def settings(self) -> Mapping[str, Value]:
         return {"duration": self.duration.default}
 
-    def wire(self, model: Body) -> Mapping[str, Declaration]:
+    def wire(self, model: ClassBody) -> Mapping[str, Declaration]:
         duration = self.duration.default
         if is_number(duration) and not 0 <= duration < math.inf:
             raise self.mistake(f"lasts {duration:g}. It must be finite, and not negative.")

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from habm.formalism.blocks import Body
+from habm.formalism.blocks import ClassBody
 from habm.formalism.errors import listing
 from habm.library.process.stages import Holding, Path, Stage
 
@@ -14,7 +14,7 @@ _NEEDS = {"balked": "capacity= or balk=", "timed_out": "timeout="}  # of a line,
 
 
 class Paths:
-    def __init__(self, model: Body) -> None:
+    def __init__(self, model: ClassBody) -> None:
         self.model = model
         self.stages = model.all(Stage)
         self.entries = [stage for stage in self.stages if not stage._takes_items]

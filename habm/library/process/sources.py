@@ -6,11 +6,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from habm.formalism.behaviours import as_list
 from habm.formalism.declarations import Declaration
 from habm.formalism.entity import Entity
 from habm.formalism.events import Every, Guard, Rate
-from habm.formalism.expressions import Expr, Value, describe_value
+from habm.formalism.expressions import Expr, Value, as_list, describe_value
 from habm.formalism.functions import ceil, floor, lookup, minimum, now, where
 from habm.formalism.structure import Population, create
 from habm.formalism.variables import Param, Var

@@ -67,7 +67,7 @@ class Space(LibraryBlock):
         size, wrap = (self.width, self.height), self._walls == "wrap"
         return Links(population, within(x, y, radius, size=size, wrap=wrap, meet=meet, part=part))
 
-    def wire(self, model: blocks.Body) -> Mapping[str, Declaration]:
+    def wire(self, model: blocks.ClassBody) -> Mapping[str, Declaration]:
         if not self._movers and self._cells is None:
             raise self.mistake("is empty. Name who is in it: Space(people, size=(100, 50)).")
         if all(space._cells is None for space in model.all(Space)):
@@ -90,7 +90,7 @@ class Space(LibraryBlock):
         if not (is_fixed(given) or is_random(given)):
             self._require(name, length == given, f"its {name} cannot change. Give it a Param")
 
-    def _refuse_searches(self, model: blocks.Body) -> None:
+    def _refuse_searches(self, model: blocks.ClassBody) -> None:
         for mover in map(model.current, filter(self._body_of, self._movers)):
             elements = declared_in(mover).values()
             for body in (element for element in elements if isinstance(element, Body)):

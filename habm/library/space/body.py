@@ -142,7 +142,7 @@ class Body(LibraryBlock):
         dx, dy = self.offset_to(x, y)
         return sqrt(dx**2 + dy**2)
 
-    def wire(self, model: blocks.Body) -> Mapping[str, Declaration]:
+    def wire(self, model: blocks.ClassBody) -> Mapping[str, Declaration]:
         for extra in model.all(Body)[1:]:
             raise extra.mistake(f"is the second in {model.name}, which can only be in one place.")
         if not self._seeking(model.all(Edge)):

@@ -23,7 +23,7 @@ class Door(blocks.Block):
         self.columns, self.side = Input(1), Input(1)
         self._enter, self._leave = InPort("population"), InPort()
 
-    def wire(self, model: blocks.Body) -> Mapping[str, Declaration]:
+    def wire(self, model: blocks.ClassBody) -> Mapping[str, Declaration]:
         enter, leave, kinds = self._enter, self._leave, model.all(Occupants)
         admitted = {self._everybody: self._everybody.plus(enter.sender)} | {
             queue: where(enter.population == model.name_of(queue), queue.plus(enter.sender), queue)
