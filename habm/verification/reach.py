@@ -6,7 +6,7 @@ can be. What is left holds by induction.
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from functools import cache
@@ -102,7 +102,8 @@ class Reach:
         self.images: dict[Polynomial, Polynomial] = {}
         self.questions, self.failures = -most_questions, -MOST_FAILURES
         self.is_complete = False
-        pending: deque[Location] = deque()
+        self.ranks: dict[object, int] = {}
+        pending: list[Location] = []
         steps: Iterable[Step] = machine.starts()
         while True:
             for step in steps:
@@ -110,13 +111,17 @@ class Reach:
                     pending.append(step.target)
             if not pending:
                 break
-            # Settled locations come last, as each visit to one costs the most.
-            location = next((waiting for waiting in pending if not waiting.is_settled), pending[0])
+            location = min(pending, key=self.turn_of)
             pending.remove(location)
             if location.is_settled:
                 self.let_time_pass(location)
             steps = machine.steps(location)
         self.is_complete, self.asked = True, self.questions + most_questions
+
+    def turn_of(self, location: Location) -> tuple[int, bool]:
+        """What was reached first comes to rest first. A visit to a settled location costs most."""
+        state = location.modes, location.flags
+        return self.ranks.setdefault(state, len(self.ranks)), location.is_settled
 
     def ask(self, formulas: list[Formula]) -> Example | None:
         def known(symbol: Symbol) -> Formula:
@@ -125,9 +130,8 @@ class Reach:
 
         if not self.is_complete and (self.questions > 0 or self.failures > 0):
             raise GivenUp("the model is too hard for the solver")
-        written = len(self.solver.written)
         example = self.solver.example(formulas, known)
-        bulk = len(self.solver.written) - written - USUAL_SIZE
+        bulk = self.solver.bulk - USUAL_SIZE
         self.questions += 1 + (0 if self.goals else BULK_COST * max(bulk, 0))
         self.failures += example is not None and not example.is_found
         return example

@@ -55,6 +55,7 @@ class Solver:
         self.parser = z3.ParserContext(self.context)
         self.budget = budget
         self.questions = self.failures = 0
+        self.bulk = 0  # how many formulas were new in the last question
         self.linear = self.limited(z3.SimpleSolver(ctx=self.context), LINEAR_WORK)
         steps = ("simplify", "propagate-values", "solve-eqs", "qfnra-nlsat")
         self.nonlinear = self.limited(z3.Then(*steps, ctx=self.context).solver(), NONLINEAR_WORK)
@@ -73,7 +74,7 @@ class Solver:
         """None only if there is none. `known` says what else is true of a symbol."""
         if reason := self.budget.why_spent:
             raise GivenUp(reason)
-        asked = dict.fromkeys(formulas)
+        asked, self.bulk = dict.fromkeys(formulas), 0
         if FALSE in asked:
             return None
         symbols = {symbol for formula in asked for symbol in formula.symbols}
@@ -87,8 +88,10 @@ class Solver:
                     symbols |= formula.symbols
         key = frozenset(asked)
         self.budget.spend(ASSERTION * len(asked))
+        written = len(self.written)  # only now, as `known` may have run a whole analysis
         if key not in self.answers:
             self.answers[key] = self.decide([self.write(f) for f in asked], symbols)
+        self.bulk = len(self.written) - written
         return self.answers[key]
 
     def decide(self, written: list[tuple[Any, bool]], symbols: set[Symbol]) -> Example | None:
