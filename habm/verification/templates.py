@@ -158,6 +158,8 @@ class Templates:
             rate = reading.derivative(template)
             if rate is None or rate == ZERO or not all(map(reading.is_tame, rate.symbols)):
                 continue
+            if _reads_time(template) and not (self.machine.recalls_edges or self.goals):
+                continue  # the date at which a timer rings is costly to bound, and seldom matters
             for clock in clocks if reading.derivative(rate) == ZERO else ():
                 due = template + rate * clock
                 if due.symbols and not (template.symbols & clock.symbols):
