@@ -37,7 +37,7 @@ _CHANGERS = {
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
 _KEYS = ("LOAD_CONST", "LOAD_SMALL_INT", "LOAD_ATTR", "STORE_ATTR")
 _ANY_KEY = object()
-_ONLY_FOR_READERS = ("location", "doc", "loose")  # fields on which no run depends
+_ONLY_FOR_READERS = ("location", "doc", "loose", "statistics")  # fields on which no run depends
 
 
 def fingerprint(thing: object) -> str:

@@ -303,7 +303,7 @@ def _going_before(kind: spec.Specification, edge: spec.Edge) -> list[spec.Edge]:
         if not set(other.events).isdisjoint(edge.events)
         and (other.source == edge.source or None in (other.source, edge.source))
     )
-    in_turn = sorted(sharing, key=lambda other: (other.order, other.source is None))
+    in_turn = sorted(sharing, key=lambda other: other.precedence)
     return list(itertools.takewhile(lambda other: other is not edge, in_turn))
 
 

@@ -25,6 +25,8 @@ class Block(Declaration):
 
     shown: ClassVar[tuple[str, ...]] = ()
     """The parts that a plot or a summary shows unless it is asked for others."""
+    statistics: ClassVar[tuple[str, ...]] = ()
+    """The parts that sum up a whole run, which a summary lists too if the block has them."""
 
     _parts: dict[str, Declaration]
     _call: tuple[tuple[Any, ...], dict[str, Any]]  # its arguments, to write it out again

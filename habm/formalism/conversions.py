@@ -265,7 +265,7 @@ def _filled(wording: str, found: Measure, wanted: Measure) -> str:
 
 
 def _constant(term: Term) -> float | None:
-    if isinstance(term, sympy.Pow) and term.args[1] is sympy.S.NegativeOne:
+    if terms.is_divisor(term):
         divisor = _constant(term.args[0])
         return 1 / divisor if divisor else None
     if isinstance(term, sympy.Mul):

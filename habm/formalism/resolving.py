@@ -162,6 +162,7 @@ class _Reader(BehaviourReader):
                 for start, text, end in block.arrows()
             ),
             shown=tuple(f"{self.name}.{part}" for part in block.shown),
+            statistics=tuple(f"{self.name}.{part}" for part in block.statistics),
             **self.common,
         )
 

@@ -107,6 +107,11 @@ class Edge(Element):
     order: float
     action: Callable[[Any, Any], object] | None
 
+    @property
+    def precedence(self) -> tuple[float, bool]:
+        """Among the edges that wait for one event: by order, and a mode's own before an `On`."""
+        return self.order, self.source is None
+
 
 @frozen(eq=False, kw_only=True)
 class Component(Element):
@@ -166,6 +171,7 @@ class Block(Element):
     settings: Mapping[str, Term]
     arrows: tuple[tuple[str, str, str], ...]  # from a block, with a label, to a block
     shown: tuple[str, ...]
+    statistics: tuple[str, ...] = ()
 
 
 def terms_of(value: object) -> Iterator[Term]:

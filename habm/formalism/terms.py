@@ -268,6 +268,16 @@ class Own(sympy.Function):
 CONDITIONS = (Relational, BooleanFunction, BooleanAtom)
 
 
+def is_negation(term: Term) -> bool:
+    """``a - b`` is kept as ``a + -1 * b``."""
+    return isinstance(term, sympy.Mul) and term.args[0] is sympy.S.NegativeOne
+
+
+def is_divisor(term: Term) -> bool:
+    """``a / b`` is kept as ``a * b ** -1``."""
+    return isinstance(term, sympy.Pow) and term.args[1] is sympy.S.NegativeOne
+
+
 def by_arctan(term: Term) -> Term:
     """An arcsine or arccosine, by the half-angle formula. It is defined just where they are."""
     (x,), one, minus = term.args, sympy.S.One, sympy.S.NegativeOne

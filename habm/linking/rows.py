@@ -66,6 +66,7 @@ def _as_stated(crossing: Crossing, modules: Modules) -> Crossing:
         if stated[key] not in known:
             problem = f"'{crossing.element.name}' states [{key} {stated[key]}], which is no module."
             advice = suggestion(stated[key], known)
+            advice += " If that is only a remark, put it in round brackets."
             raise ModelError(f"{problem} {advice}", crossing.element.location)
         return known[stated[key]]
 

@@ -56,6 +56,11 @@ class Observable:
         return False
 
     @property
+    def is_statistic(self) -> bool:
+        block = self.role.kind.block_of(self.element)
+        return block is not None and self.element in block.statistics
+
+    @property
     def is_per_member(self) -> bool:
         return self.scope.outer is not None
 

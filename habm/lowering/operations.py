@@ -218,12 +218,12 @@ class Reading:
         return graph.load(scope, queue.cell + offset)
 
     def add(self, left: Node, part: Term) -> Node:
-        if type(part) is sympy.Mul and len(part.args) == 2 and part.args[0] is sympy.S.NegativeOne:
+        if terms.is_negation(part) and len(part.args) == 2:
             return self.graph.apply(codes.SUBTRACT, left, self.node(part.args[1]))
         return self.graph.apply(codes.ADD, left, self.node(part))
 
     def multiply(self, left: Node, part: Term) -> Node:
-        if type(part) is sympy.Pow and part.args[1] is sympy.S.NegativeOne:
+        if terms.is_divisor(part):
             return self.graph.apply(codes.DIVIDE, left, self.node(part.args[0]))
         if left.is_constant and left.data == -1:
             return self.graph.apply(codes.NEGATE, self.node(part))

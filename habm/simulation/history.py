@@ -43,6 +43,7 @@ class Series:
     jumps: NDArray[Any] = field(default_factory=lambda: np.empty(0))
     is_detail: bool = False  # of a block, which leaves it out of plots and summaries
     label: str | None = None
+    is_statistic: bool = False  # of a block, which has a summary list it all the same
 
     @property
     def values(self) -> NDArray[Any]:

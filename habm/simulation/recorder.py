@@ -124,8 +124,9 @@ class Recorder:
                 else:
                     at_jumps = decode(host, found, jumps[:, column])
                     found_series[found.name] = Series(
-                        *parts, samples, jump_times, at_jumps, found.is_detail, found.label
-                    )
+                        *parts, samples, jump_times, at_jumps, found.is_detail, found.label,
+                        found.is_statistic,
+                    )  # fmt: skip
         return {found.name: found_series[found.name] for found in self.chosen}
 
     def run(self, offset: float, end: float) -> Run:

@@ -68,14 +68,20 @@ def _tables(run: Run) -> dict[str, list[Row]]:
     recorded = [s for s in run._series.values() if not isinstance(s, MemberSeries)]
     state = [s for s in recorded if not (s.nature in _DERIVED or is_empty_mode(s) or s.is_detail)]
     state = state or recorded
+    statistics = [s for s in recorded if s.is_statistic and not any(s is other for other in state)]
     fired = [(name, f"{count:,}") for name, count in run.fired.items() if count]
     lost = [(port, f"{n:,}") for port, n in run.dropped.items() if n and port in run._addressed]
     tables = {
-        "At the end": _capped([(s.name, _final(run, s)) for s in state[:MOST_ROWS]], len(state)),
+        "At the end": _finals(run, state),
+        "Statistics": _finals(run, statistics),
         "Edges fired": _capped(fired[:MOST_ROWS], len(fired)),
         "Addressed messages that reached nobody": _capped(lost[:MOST_ROWS], len(lost)),
     }
     return {title: rows for title, rows in tables.items() if rows}
+
+
+def _finals(run: Run, series: list[Series]) -> list[Row]:
+    return _capped([(each.name, _final(run, each)) for each in series[:MOST_ROWS]], len(series))
 
 
 def _capped(rows: list[Row], total: int) -> list[Row]:

@@ -27,7 +27,7 @@ def contenders(kind: spec.Specification, event: spec.Event, mode: str | None) ->
             e is event or (e.port and e.port == event.port) for e in edge.events
         )
 
-    return sorted(filter(waits, kind.edges.values()), key=lambda e: (e.order, e.source is None))
+    return sorted(filter(waits, kind.edges.values()), key=lambda edge: edge.precedence)
 
 
 def _random_fields(term: Term, at: Situation) -> list[Path]:

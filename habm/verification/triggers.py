@@ -57,7 +57,7 @@ def options_in(role: Role, mode: str, position: int) -> list[Option]:
     """``position`` is the role's among those of the model."""
     edges = [item for item in enumerate(role.kind.edges.values()) if item[1] not in role.unfollowed]
     chains: dict[spec.Event, list[Option]] = {}
-    for number, edge in sorted(edges, key=lambda item: (item[1].order, item[1].source is None)):
+    for number, edge in sorted(edges, key=lambda item: item[1].precedence):
         for event in edge.events if edge.source in (None, mode) else ():
             chain = chains.setdefault(event, [])
             rank = edge.order, _CLASSES.get(event.kind, TIMERS), position, number

@@ -56,14 +56,6 @@ _METHODS = {
 }  # fmt: skip
 
 
-def _is_negation(term: Term) -> bool:
-    return isinstance(term, sympy.Mul) and term.args[0] is sympy.S.NegativeOne
-
-
-def _is_divisor(term: Term) -> bool:
-    return isinstance(term, sympy.Pow) and term.args[1] is sympy.S.NegativeOne
-
-
 class Formulas:
     """``mentioned`` writes the leaves that belong to a class."""
 
@@ -165,7 +157,7 @@ class Formulas:
     def sum(self, first: Term, *rest: Term) -> Code:
         code = self.code(first)
         for term in rest:
-            if _is_negation(term) and not _is_divisor(term.args[1]):
+            if terms.is_negation(term) and not terms.is_divisor(term.args[1]):
                 code = self.operation(code, "-", self.product(*term.args[1:]), Level.SUM)
             else:
                 code = self.operation(code, "+", self.code(term), Level.SUM)
@@ -173,11 +165,11 @@ class Formulas:
 
     def product(self, first: Term, *rest: Term) -> Code:
         code = self.code(first)
-        if first is sympy.S.NegativeOne and rest and not _is_divisor(rest[0]):
+        if first is sympy.S.NegativeOne and rest and not terms.is_divisor(rest[0]):
             inner, rest = self.code(rest[0]), rest[1:]
             code = Code(f"-{inner.at(Level.POWER)}", Level.UNARY, inner.is_plain)
         for factor in rest:
-            if _is_divisor(factor):
+            if terms.is_divisor(factor):
                 code = self.risky(code, "/", self.code(factor.args[0]), Level.PRODUCT)
             else:
                 code = self.operation(code, "*", self.code(factor), Level.PRODUCT)

@@ -600,3 +600,17 @@ def test_an_item_keeps_seized_units_until_it_says_that_it_is_done(has_hold):
 
     run = simulate(Depot, 9)
     assert list(run.times("vans.end")) == [3, 6] and run.final["out.departures"] == 2
+
+
+def test_a_summary_gives_the_waits_and_the_utilisation():
+    class Office(Network):
+        door, desk, out = Source(at=[0, 0]), Service(2), Sink()
+        path = door >> desk >> out
+
+    rows = [line.split() for line in simulate(Office, 8).summary().splitlines()]
+    assert rows[rows.index(["Statistics"]) + 1 : rows.index(["Edges", "fired"])] == [
+        ["desk.mean_length", "0.25"],
+        ["desk.mean_wait", "1"],
+        ["desk.utilisation", "0.5"],
+        ["out.mean_stay", "3"],
+    ]

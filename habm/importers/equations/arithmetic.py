@@ -156,7 +156,7 @@ def evaluate(value: Formula, other: Callable[[Term], Any]) -> Any:
         if kind is sympy.Mul:
             result = 1.0
             for part in term.args:  # 0.3 / 0.1 is not quite 0.3 * (1 / 0.1)
-                is_divisor = type(part) is sympy.Pow and part.args[1] is sympy.S.NegativeOne
+                is_divisor = terms.is_divisor(part)
                 operation = np.divide if is_divisor else np.multiply
                 result = operation(result, visit(part.args[0] if is_divisor else part))
             return result

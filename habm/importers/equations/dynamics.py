@@ -41,7 +41,7 @@ def _signed(term: terms.Term, sign: int) -> list[tuple[int, Formula]]:
     """What a rate adds and subtracts."""
     if type(term) is sympy.Add:
         return [pipe for part in term.args for pipe in _signed(part, sign)]
-    if type(term) is sympy.Mul and term.args[0] is sympy.S.NegativeOne:
+    if terms.is_negation(term):
         rest = term.args[1:]
         return _signed(rest[0] if len(rest) == 1 else terms.build(sympy.Mul, *rest), -sign)
     return [] if term is sympy.S.Zero else [(sign, Formula(term))]

@@ -92,6 +92,7 @@ class End(Stage):
     """``stays`` has the time that each item spent in the process."""
 
     shown = ("departures",)
+    statistics = ("mean_stay",)
     _ways = ()
 
     def __init__(self, **hooks: Unpack[Hooks]) -> None:

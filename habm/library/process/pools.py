@@ -38,6 +38,7 @@ class Pool(Measured):
     """
 
     shown = ("in_use", "available")
+    statistics = ("utilisation",)
 
     def __init__(
         self,

@@ -34,6 +34,8 @@ class Line(Holding):
     waited for its ``timeout`` leaves by ``line.timed_out``.
     """
 
+    statistics = ("mean_length", "mean_wait", "utilisation")
+
     def __init__(
         self,
         capacity: Value = None,
@@ -135,6 +137,8 @@ class Delay(Holding):
     port ``finish`` ends the time of its sender, or of its field ``item``; with that, ``time`` may
     be left out. One at ``add_work`` adds its field ``work`` to the time.
     """
+
+    statistics = ("mean_length", "utilisation")
 
     def __init__(
         self,
