@@ -35,8 +35,13 @@ class Checks:
         self.analysis = Analysis(world, budget, [], trusts_invariants=True)
         self.stage = Stage(world, budget)
         self.evidence = Evidence(self.stage)
-        self.plain = self.evidence.run(Scenario(), polls=FIRST_POLLS)
+        self.evidence.run(Scenario(), polls=FIRST_POLLS)
         self.analysis.seen_firing = self.evidence.fired
+
+    @property
+    def plain(self) -> Trial:
+        """The run of the model as it is configured."""
+        return self.evidence.trials[0]
 
     def why_open(self, role: Role) -> str:
         if reason := self.stage.budget.why_spent:
@@ -49,6 +54,8 @@ class Checks:
         for role in self.roles:
             with self.stage.budget.keeping(1 / 2):  # one hard entity must not starve the others
                 doubts[role] = self.doubts(role, sites)
+        if any(open_ != {} for open_ in doubts.values()):
+            self.evidence.finish_one()
         found, inner = list(self.loops()), set()
         for role, open_ in doubts.items():
             if open_ is None:
@@ -184,9 +191,10 @@ class Checks:
 
     def liveness(self) -> list[Finding]:
         evidence = self.evidence
-        has_finished = self.any_untaken() and evidence.finish_one()
+        if self.any_untaken():
+            evidence.finish_one()
         evidence.search([], lambda: len(evidence.trials) > 3 or not self.any_untaken())
-        if self.any_untaken() and not has_finished:
+        if self.any_untaken():
             evidence.finish_one()
         return [finding for role in self.roles for finding in self.lives_of(role)]
 

@@ -55,23 +55,25 @@ class Evidence:
         self.fired: set[tuple[Role, spec.Edge]] = set()
         self.trials: list[Trial] = []  # of the model as it is
         self.breaches: dict[tuple[Role, Breach], State] = {}
-        self.spare_runs = MOST_RUNS
+        self.spare_runs, self.has_finished_one = MOST_RUNS, False
 
     def run(self, scenario: Scenario, **options: Any) -> Trial:
         if known := [trial for trial in self.trials if trial.scenario == scenario]:
             return known[0]
-        return self.noted(self.stage.run(scenario, **options))
+        self.trials.append(trial := self.stage.run(scenario, **options))
+        return self.noted(trial)
 
-    def finish_one(self) -> bool:
+    def finish_one(self) -> None:
         """Repeat the first run that was cut short. A whole one shows more than many beginnings."""
-        for trial in self.trials:
-            if not trial.error and trial.run.end < self.stage.horizon:
-                self.noted(self.stage.run(trial.scenario, far=False, polls=MOST_POLLS))
-                return True
-        return False
+        horizon = self.stage.horizon
+        cut_short = [trial for trial in self.trials if not trial.error and trial.run.end < horizon]
+        if cut_short and not self.has_finished_one:
+            self.has_finished_one = True
+            whole = self.stage.run(cut_short[0].scenario, far=False, polls=MOST_POLLS)
+            if whole.error or whole.run.end > cut_short[0].run.end:  # or else the time was up
+                self.trials[self.trials.index(cut_short[0])] = self.noted(whole)
 
     def noted(self, trial: Trial) -> Trial:
-        self.trials.append(trial)
         self.fired |= fired(trial, self.roles)
         if isinstance(trial.error, InvariantError) and not piled_up(trial):
             self.explain_breach(trial)

@@ -43,7 +43,7 @@ class Stopped(Exception):
         self.state, self.entity = state, entity
 
 
-@define
+@define(eq=False)
 class Trial:
     scenario: Scenario
     run: Run

@@ -926,6 +926,20 @@ def test_a_fault_is_found_among_50_modes_and_200_edges():
     assert (fault.check, fault.elements) == ("reset_breaks_invariant", ("e36_1", "m44"))
 
 
+@pytest.mark.slow
+def test_a_fault_is_shown_that_a_large_population_meets_only_late():
+    class Battery(Entity):
+        charge = Stock(0)
+        idle, charging = Mode(), Mode(rates={charge: 1}, invariant=charge <= 1)
+        blink = On(Rate(20))
+        plug_in = idle.to(charging, After(8))
+
+    class Store(Network, until=10):
+        batteries = Population(Battery(), size=5000)
+
+    assert only(verify(Store), "fault").elements == ("batteries.charging",)
+
+
 @pytest.mark.parametrize("path", MODEL_FILES, ids=lambda path: path.stem)
 def test_examples_have_no_fault(path):
     report = verify(habm.load(path))
