@@ -4,7 +4,7 @@ from habm.kernel.codes import BECOMES, UNDEFINED
 from habm.kernel.heap import hand_place, place, release_entry, take_entry, withdraw
 from habm.kernel.native import INFINITY, NULL, inline, isnan, prefetch, prefetch_home
 from habm.kernel.program import Choice, Trigger
-from habm.kernel.state import RUNNING, Entity, Entry, World
+from habm.kernel.state import RUNNING, Entity, Entry, Spot, World
 
 BIRTH_UNIT = 2.0**-36  # a member's birth, times this, stays below the step between priorities
 
@@ -40,6 +40,13 @@ def leave_line(world: World, alarm: Entry) -> None:
     alarm.line = 0
 
 
+def any_spot(home: Entity) -> Spot:
+    for near in home.neighbours:
+        if near.spot:
+            return near.spot
+    return NULL
+
+
 @inline
 def alarm_of(world: World, entity: Entity, trigger: Trigger) -> Entry:
     alarm = entity.alarms[trigger.slot]
@@ -47,7 +54,8 @@ def alarm_of(world: World, entity: Entity, trigger: Trigger) -> Entry:
         alarm = take_entry(world)
         alarm.entity = entity
         alarm.cells = entity.cells
-        alarm.spot = entity.home.spot
+        if len(world.jumped.items):  # so there are spots
+            alarm.spot = any_spot(entity.home)
         alarm.trigger = trigger
         entity.alarms[trigger.slot] = alarm
     leave_line(world, alarm)

@@ -24,7 +24,6 @@ def take_entry(world: World) -> Entry:
 def release_entry(world: World, entry: Entry) -> None:
     entry.trigger = NULL
     entry.message = NULL
-    entry.queue = NULL
     entry.next = world.spare_entries
     world.spare_entries = entry
 

@@ -17,6 +17,7 @@ def queue_of(world: World, home: Entity, slot: QueueSlot) -> Queue:
         queue = new(world.memory, Queue)
         queue.heap = new(world.memory, Heap)
         queue.heap.breaks_ties = True
+        queue.heap.queue = queue
         queue.home = home
         queue.place = slot
         home.queues[slot.slot] = queue
@@ -71,7 +72,6 @@ def publish(world: World, queue: Queue) -> None:
 def enqueue(world: World, queue: Queue, entity: Entity, key: float, is_ahead: bool) -> None:
     ticket = take_entry(world)
     ticket.entity = entity
-    ticket.queue = queue
     world.sequence += 1
     ticket.sequence = -world.sequence if is_ahead else world.sequence
     ticket.time = key
@@ -85,10 +85,11 @@ def enqueue(world: World, queue: Queue, entity: Entity, key: float, is_ahead: bo
 
 
 def tear_up(world: World, ticket: Entry) -> None:
+    queue = ticket.heap.queue
     withdraw(ticket)
-    add_to_total(ticket.queue, ticket.time, -1)
-    if not ticket.queue.heap.count:
-        ticket.queue.total = ticket.queue.lost = 0.0
+    add_to_total(queue, ticket.time, -1)
+    if not queue.heap.count:
+        queue.total = queue.lost = 0.0
     if ticket.previous:
         ticket.previous.next = ticket.next
     else:
@@ -102,7 +103,7 @@ def dequeue(world: World, queue: Queue, entity: Entity) -> None:
     ticket = entity.tickets
     while ticket:
         following = ticket.next
-        if ticket.queue is queue:
+        if ticket.heap is queue.heap:
             tear_up(world, ticket)
         ticket = following
 
@@ -129,6 +130,6 @@ def empty_queue(world: World, queue: Queue) -> None:
 
 def leave_all_queues(world: World, entity: Entity) -> None:
     while entity.tickets:
-        queue = entity.tickets.queue
+        queue = entity.tickets.heap.queue
         tear_up(world, entity.tickets)
         publish(world, queue)

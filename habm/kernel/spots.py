@@ -34,7 +34,7 @@ def note_jump(world: World, member: Entity, links: LinkSet) -> None:
         near.spot.entry = new(world.memory, Entry)
         near.spot.entry.entity = member
         near.spot.entry.cells = member.cells
-        near.spot.entry.spot = member.spot = near.spot
+        near.spot.entry.spot = near.spot
         near.spot.near = near
     near.spot.links = links
     if not near.spot.has_jumped:

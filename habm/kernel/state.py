@@ -47,7 +47,6 @@ class Entity:
     islands: list[Island] = EMPTY
     queues: list[Queue] = EMPTY
     neighbours: list[Neighbours] = EMPTY
-    spot: Spot = NULL  # one of its spots, only so that it can be fetched early
 
 
 class Group:
@@ -141,7 +140,6 @@ class Entry:
     island: Island = NULL
     spot: Spot = NULL  # whose look it is. An alarm's may well lead to one.
     message: Message = NULL
-    queue: Queue = NULL
     sequence: int = 0
     next: Entry = NULL  # in its line, among an entity's tickets, or in the pool
     previous: Entry = NULL
@@ -156,6 +154,7 @@ class Heap:
     count: int = 0
     hole: int = 0  # where the last entry to be moved came to rest
     breaks_ties: bool = False
+    queue: Queue = NULL  # whose tickets it holds, if any
 
 
 class Queue:

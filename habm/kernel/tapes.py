@@ -187,7 +187,7 @@ def read_tickets(world: World, queue: Queue, ref: float, code: int) -> float:
     ticket: Entry = entity.tickets if entity else NULL
     result = 0.0 if is_ref(ref) else NAN
     while ticket:
-        if ticket.queue is queue:
+        if ticket.heap.queue is queue:
             result = result + ticket.time if code == codes.KEY else 1.0
         ticket = ticket.next
     return result
