@@ -52,17 +52,17 @@ def expect_look(world: World, spot: Spot, stage: int, time: float) -> None:
     if stage == SQUARES:
         x = spot.x + spot.vx * (time - spot.time)
         y = spot.y + spot.vy * (time - spot.time)
-        column = spot.column + (x > grid.side_x) - (x < 0)
-        row = spot.row + (y > grid.side_y) - (y < 0)
+        column: int = spot.column + (x > grid.side_x) - (x < 0)
+        row: int = spot.row + (y > grid.side_y) - (y < 0)
         spot.corner = bucket_of(grid, column - 1, row - 1)  # at a wrapped edge, a wrong guess
     mask = len(grid.buckets) - 1
-    for row in range(3):
-        first = spot.corner + row * grid.stride
+    for line in range(3):
+        first = spot.corner + line * grid.stride
         if stage == SQUARES:
             prefetch_item(grid.buckets, first & mask)
             continue
-        for column in range(3):
-            other = grid.buckets[(first + column) & mask]
+        for bucket in range(first, first + 3):
+            other = grid.buckets[bucket & mask]
             if stage == SECOND_IN_SQUARES:
                 other = other.next if other else NULL
             prefetch_home(other if other else spot)  # to fetch NULL would cost a walk of the pages

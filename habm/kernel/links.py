@@ -13,6 +13,10 @@ FEW = 32  # neighbours that are quicker to go through than to search, which fetc
 
 
 def place_among(near: Neighbours, member: Entity) -> int:
+    """Where it is, or would go."""
+    for position in range(near.count if near.count <= FEW else 0):
+        if near.members[position] is member:
+            return position
     low = 0
     high = near.count
     while low < high:
