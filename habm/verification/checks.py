@@ -193,6 +193,8 @@ class Checks:
         evidence = self.evidence
         if self.any_untaken():
             evidence.finish_one()
+        if self.any_untaken():
+            evidence.finish(evidence.run(self.stage.scenarios.middling()))
         evidence.search([], lambda: len(evidence.trials) > 3 or not self.any_untaken())
         if self.any_untaken():
             evidence.finish_one()

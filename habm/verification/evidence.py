@@ -35,7 +35,8 @@ from habm.verification.solver import Example
 
 TRIES = 12  # runs at random for one doubt
 MOST_RUNS = 60  # for all of them. Later doubts get only the runs that the solver suggests.
-MOST_POLLS = 3000  # for the one run that is to get to the horizon
+MOST_POLLS = 3000  # for each of the two runs that are to get to the horizon
+MOST_IN_VAIN = 6  # runs in a row that are cut short and take no new edge
 FIRST, LAST = -1e300, 1e300  # orders
 NEAR_ZERO = 1e-5  # of a divisor or a root, where the solver gives up on its way to zero
 NOISE = sympy.Float(-1e-9)  # a stock that touches zero may be this far below it
@@ -55,7 +56,8 @@ class Evidence:
         self.fired: set[tuple[Role, spec.Edge]] = set()
         self.trials: list[Trial] = []  # of the model as it is
         self.breaches: dict[tuple[Role, Breach], State] = {}
-        self.spare_runs, self.has_finished_one = MOST_RUNS, False
+        self.spare_runs = MOST_RUNS
+        self.finished: list[Scenario] = []
 
     def run(self, scenario: Scenario, **options: Any) -> Trial:
         if known := [trial for trial in self.trials if trial.scenario == scenario]:
@@ -63,15 +65,20 @@ class Evidence:
         self.trials.append(trial := self.stage.run(scenario, **options))
         return self.noted(trial)
 
+    def is_cut_short(self, trial: Trial) -> bool:
+        return not trial.error and trial.run.end < self.stage.horizon
+
+    def finish(self, trial: Trial) -> None:
+        """Repeat a run that was cut short. A whole one shows more than many beginnings."""
+        if self.is_cut_short(trial) and trial.scenario not in self.finished:
+            self.finished.append(trial.scenario)
+            whole = self.stage.run(trial.scenario, far=False, polls=MOST_POLLS)
+            if whole.error or whole.run.end > trial.run.end:  # or else the time was up
+                self.trials[self.trials.index(trial)] = self.noted(whole)
+
     def finish_one(self) -> None:
-        """Repeat the first run that was cut short. A whole one shows more than many beginnings."""
-        horizon = self.stage.horizon
-        cut_short = [trial for trial in self.trials if not trial.error and trial.run.end < horizon]
-        if cut_short and not self.has_finished_one:
-            self.has_finished_one = True
-            whole = self.stage.run(cut_short[0].scenario, far=False, polls=MOST_POLLS)
-            if whole.error or whole.run.end > cut_short[0].run.end:  # or else the time was up
-                self.trials[self.trials.index(cut_short[0])] = self.noted(whole)
+        if not self.finished and (trial := next(filter(self.is_cut_short, self.trials), None)):
+            self.finish(trial)
 
     def noted(self, trial: Trial) -> Trial:
         self.fired |= fired(trial, self.roles)
@@ -103,16 +110,18 @@ class Evidence:
 
         self.spare_runs += TRIES // 2
         favoured: dict[int, Any] = {}
+        in_vain = 0
         for number, scenario in enumerate(
             self.scenarios(list(examples.values())[:TRIES], 2 * TRIES)
         ):
-            if not untaken():
+            if not (wanted := untaken()) or in_vain >= MOST_IN_VAIN:
                 return
-            self.run(scenario)
+            trial = self.run(scenario)
             if number < 3 or number % 4 == 0:  # each new choice has to be lowered
                 favoured = self.stage.scenarios.favouring(role, untaken()[number % 2 :])
             if favoured:
                 self.run(evolve(scenario, stand_ins={**scenario.stand_ins, **favoured}))
+            in_vain = in_vain + 1 if self.is_cut_short(trial) and untaken() == wanted else 0
 
     def probed(self, role: Role, *new: spec.Element, before: str | None = None) -> spec.Component:
         return altering.extended(self.stage.root, role.path, *new, before=before)

@@ -44,21 +44,27 @@ Number: TypeAlias = Fraction | int
 
 
 class Polynomial:
-    __slots__ = ("_hash", "symbols", "terms")
+    __slots__ = ("_key", "symbols", "terms")
 
     def __init__(self, terms: Mapping[Monomial, Fraction]) -> None:
         self.terms = {monomial: factor for monomial, factor in terms.items() if factor}
-        self.symbols = frozenset(symbol for monomial in self.terms for symbol in monomial)
-        self._hash: int | None = None
+        self.symbols: frozenset[Symbol] = frozenset().union(*self.terms)
+        self._key: frozenset[object] | None = None
+
+    def key(self) -> frozenset[object]:
+        """Whole numbers are far quicker to hash and to compare than a Fraction."""
+        if self._key is None:
+            ratios = map(Fraction.as_integer_ratio, self.terms.values())
+            self._key = frozenset(zip(self.terms, ratios, strict=True))
+        return self._key
 
     def __hash__(self) -> int:
-        if self._hash is None:
-            ratios = ((m, factor.as_integer_ratio()) for m, factor in self.terms.items())
-            self._hash = hash(frozenset(ratios))  # a Fraction's own hash is slow
-        return self._hash
+        return hash(self._key or self.key())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polynomial) and self.terms == other.terms
+        if not isinstance(other, Polynomial) or self.symbols != other.symbols:
+            return False
+        return self.key() == other.key()
 
     def __repr__(self) -> str:
         return " + ".join(

@@ -15,7 +15,7 @@ from habm.formalism import specification as spec
 from habm.formalism.terms import Term
 from habm.verification.flows import Flowing, bound
 from habm.verification.locations import Location
-from habm.verification.logic import FALSE, TRUE, Formula, any_of
+from habm.verification.logic import FALSE, TRUE, Formula
 from habm.verification.places import Place
 from habm.verification.polynomials import INFINITY, Polynomial, Symbol
 from habm.verification.roles import Role
@@ -123,14 +123,14 @@ class Reach:
         state = location.modes, location.flags
         return self.ranks.setdefault(state, len(self.ranks)), location.is_settled
 
-    def ask(self, formulas: list[Formula]) -> Example | None:
+    def ask(self, formulas: list[Formula], wishes: Iterable[Formula] = (TRUE,)) -> Example | None:
         def known(symbol: Symbol) -> Formula:
             is_own = symbol.role in self.machine.roles and not symbol.copy
             return TRUE if is_own else self.known(symbol)
 
         if not self.is_complete and (self.questions > 0 or self.failures > 0):
             raise GivenUp("the model is too hard for the solver")
-        example = self.solver.example(formulas, known)
+        example = self.solver.example(formulas, known, wishes)
         bulk = self.solver.bulk - USUAL_SIZE
         self.questions += 1 + (0 if self.goals else BULK_COST * max(bulk, 0))
         self.failures += example is not None and not example.is_found
@@ -168,10 +168,10 @@ class Reach:
             self.facts[step.target].begin(self.taken[step])
         facts = self.facts[step.target]
         while doubtful := self.not_carried_over(step, facts.formulas()):
-            example = self.ask([*context, any_of(~fact for fact in doubtful)])
+            example = self.ask(context, [~fact for fact in doubtful])
             if example is None:
                 break
-            broken = {f: example for f in doubtful if example.is_found and example.breaks(f)}
+            broken = {f: example for f in doubtful if example.is_found and example.meets(~f)}
             if not broken:  # the solver has no values, or they are not whole
                 alone = {fact: self.ask([*context, ~fact]) for fact in doubtful}
                 if not (broken := {fact: answer for fact, answer in alone.items() if answer}):

@@ -113,6 +113,16 @@ class Scenarios:
             values, {}, number + 2 if is_seeded else 1, stimuli, hinted if stimuli else {}
         )
 
+    def middling(self) -> Scenario:
+        """A default at an end of its range, such as a share of 0, often leaves edges idle."""
+        given = self.world.root.component.values
+        values = {}
+        for path, variable in self.open.items():
+            usual, ends = given.get(path, variable.value), variable.range or ()
+            if isinstance(usual, sympy.Number) and float(usual) in ends:
+                values[path] = _term(sum(self.ends(path)) / 2)
+        return Scenario(values)
+
     def ends(self, path: Path) -> tuple[float, float]:
         """Of the range. An open end is replaced by one beyond the model's own numbers."""
         low, high = self.open[path].range or (-math.inf, math.inf)

@@ -1,18 +1,20 @@
 """Asks z3 whether formulas can hold together, with a limit on the work for each question."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
 import z3
 
 from habm.verification.budgets import ASSERTION, TRANSLATION, UNANSWERED, Budget
-from habm.verification.logic import FALSE, TRUE, Formula
+from habm.verification.logic import FALSE, TRUE, Formula, any_of
 from habm.verification.polynomials import Polynomial, Symbol
+from habm.verification.questions import Known, Part, parts_of
 
 # In z3's own units, which do not depend on the machine or on its load.
 LINEAR_WORK, NONLINEAR_WORK = 500_000, 150_000
+HASTY_WORK = 20_000  # for linear reasoning about products, which settles most and is far quicker
 MILLISECONDS = 1500  # for the rare work that z3 does not count
 PATIENCE = 20  # times as long with no time limit, so that a busy machine gives the same answers
 
@@ -21,15 +23,15 @@ class GivenUp(Exception):
     """An analysis has reached a limit. The message says which."""
 
 
-class Example:
-    """Values that meet some formulas. If the solver could not tell, there are none."""
+class Answer:
+    """z3's values for one part of a question. If it could not tell, there are none."""
 
-    def __init__(self, solver: "Solver", model: Any, symbols: Iterable[Symbol]) -> None:
-        self.solver, self.model, self.symbols = solver, model, sorted(symbols)
-        self.is_found, self.is_exact = model is not None, True
+    def __init__(self, solver: "Solver", model: Any, symbols: frozenset[Symbol]) -> None:
+        self.solver, self.model, self.symbols = solver, model, symbols
+        self.is_exact = True
         self.values: dict[Symbol, Fraction] = {}
 
-    def __call__(self, symbol: Symbol) -> Fraction:
+    def value(self, symbol: Symbol) -> Fraction:
         if symbol not in self.values:
             value = self.model.eval(self.solver.real(symbol), model_completion=True)
             if not isinstance(value, z3.RatNumRef):
@@ -37,16 +39,58 @@ class Example:
             self.values[symbol] = Fraction(value.as_string())
         return self.values[symbol]
 
+
+class Example:
+    """Values that meet some formulas. If the solver could not tell, there are none."""
+
+    def __init__(self, answers: list[Answer]) -> None:
+        self.answers = {symbol: answer for answer in answers for symbol in answer.symbols}
+        self.symbols = sorted(self.answers)
+        self.is_found = all(answer.model is not None for answer in answers)
+
+    def __call__(self, symbol: Symbol) -> Fraction:
+        return self.answers[symbol].value(symbol) if symbol in self.answers else Fraction(0)
+
+    def rounded(self, symbols: frozenset[Symbol]) -> Answer | None:
+        """An answer that has given an irrational number."""
+        answers = (self.answers[symbol] for symbol in symbols if symbol in self.answers)
+        return next((answer for answer in answers if not answer.is_exact), None)
+
     def value(self, polynomial: Polynomial) -> Fraction:
         """Of irrational numbers it is rounded, so that a root's square is what it should be."""
         value = polynomial.evaluate(self)
-        return value if self.is_exact else value.limit_denominator(10**12)
+        return value.limit_denominator(10**12) if self.rounded(polynomial.symbols) else value
 
-    def breaks(self, formula: Formula) -> bool:
-        is_met = formula.evaluate(self)
-        if self.is_exact:
-            return not is_met
-        return bool(z3.is_false(self.model.eval(self.solver.write(formula)[0], True)))
+    def meets(self, wish: Formula) -> bool:
+        is_met = wish.evaluate(self)
+        if answer := self.rounded(wish.symbols):
+            return bool(z3.is_true(answer.model.eval(answer.solver.write(wish)[0], True)))
+        return is_met
+
+
+class Method:
+    """One of z3's solvers. It keeps what was given, which the next question often shares."""
+
+    def __init__(self, solver: Any, work: int, milliseconds: int) -> None:
+        self.solver, self.given = solver, None
+        solver.set(rlimit=work, timeout=milliseconds)
+        solver.push()
+
+    def check(self, given: Any, wish: Any) -> tuple[Any, Any]:
+        """The verdict, and a model if there is one."""
+        solver, context = self.solver, self.solver.ctx.ref()
+        if self.given is None or not given.eq(self.given):
+            solver.pop()
+            solver.push()
+            z3.Z3_solver_assert(context, solver.solver, given.ast)
+            self.given = given
+        solver.push()
+        try:
+            z3.Z3_solver_assert(context, solver.solver, wish.ast)
+            verdict = solver.check()
+            return verdict, solver.model() if verdict == z3.sat else None
+        finally:
+            solver.pop()
 
 
 class Solver:
@@ -54,61 +98,69 @@ class Solver:
         self.context = z3.Context()
         self.parser = z3.ParserContext(self.context)
         self.budget = budget
-        self.questions = self.failures = 0
+        self.questions = 0
         self.bulk = 0  # how many formulas were new in the last question
-        self.linear = self.limited(z3.SimpleSolver(ctx=self.context), LINEAR_WORK)
+        limit = MILLISECONDS * (1 if budget.deadline < math.inf else PATIENCE)
         steps = ("simplify", "propagate-values", "solve-eqs", "qfnra-nlsat")
-        self.nonlinear = self.limited(z3.Then(*steps, ctx=self.context).solver(), NONLINEAR_WORK)
+        self.linear = [Method(z3.SimpleSolver(ctx=self.context), LINEAR_WORK, limit)]
+        self.nonlinear = [
+            Method(z3.SimpleSolver(ctx=self.context), HASTY_WORK, limit),
+            Method(z3.Then(*steps, ctx=self.context).solver(), NONLINEAR_WORK, limit),
+        ]
         self.reals: dict[Symbol, Any] = {}
         self.written: dict[Formula, tuple[Any, bool]] = {}
-        self.answers: dict[frozenset[Formula], Example | None] = {}
-
-    def limited(self, solver: Any, work: int) -> Any:
-        patience = 1 if self.budget.deadline < math.inf else PATIENCE
-        solver.set(rlimit=work, timeout=patience * MILLISECONDS)
-        return solver
+        self.answers: dict[tuple[frozenset[Formula], Formula], Answer | None] = {}
 
     def example(
-        self, formulas: Iterable[Formula], known: Callable[[Symbol], Formula]
+        self, formulas: Iterable[Formula], known: Known, wishes: Iterable[Formula] = (TRUE,)
     ) -> Example | None:
-        """None only if there is none. `known` says what else is true of a symbol."""
+        """It meets all the formulas, and one of the wishes or more. None only if there is none."""
         if reason := self.budget.why_spent:
             raise GivenUp(reason)
-        asked, self.bulk = dict.fromkeys(formulas), 0
-        if FALSE in asked:
-            return None
-        symbols = {symbol for formula in asked for symbol in formula.symbols}
-        pending = sorted(symbols)
-        while pending:
-            symbol = pending.pop()
-            for formula in symbol.definition or TRUE, known(symbol):
-                if formula is not TRUE and formula not in asked:
-                    asked[formula] = None
-                    pending += sorted(formula.symbols - symbols)
-                    symbols |= formula.symbols
-        key = frozenset(asked)
-        self.budget.spend(ASSERTION * len(asked))
+        parts = parts_of(formulas, list(wishes), known)
+        self.budget.spend(ASSERTION * sum(len(part.given) for part in parts))
         written = len(self.written)  # only now, as `known` may have run a whole analysis
-        if key not in self.answers:
-            self.answers[key] = self.decide([self.write(f) for f in asked], symbols)
+        example = self.combined(parts)
         self.bulk = len(self.written) - written
+        return example
+
+    def combined(self, parts: list[Part]) -> Example | None:
+        if any(self.answers.get((frozenset(part.given), TRUE), True) is None for part in parts):
+            return None
+        granted = [self.answer(part.given, any_of(part.wishes)) for part in parts]
+        if not any(granted):
+            return None
+        answers = []
+        for part, answer in zip(parts, granted, strict=True):
+            if not (answer := answer or self.answer(part.given, TRUE)):
+                return None
+            answers.append(answer)
+        return Example(answers)
+
+    def answer(self, given: list[Formula], wish: Formula) -> Answer | None:
+        if wish is FALSE:
+            return None
+        if (key := (frozenset(given), wish)) not in self.answers:
+            self.answers[key] = None if FALSE in key[0] else self.decide(given, wish)
         return self.answers[key]
 
-    def decide(self, written: list[tuple[Any, bool]], symbols: set[Symbol]) -> Example | None:
+    def decide(self, given: list[Formula], wish: Formula) -> Answer | None:
         self.questions += 1
-        solver = self.linear if all(is_linear for _, is_linear in written) else self.nonlinear
-        solver.push()
-        try:
-            for expression, _ in written:
-                z3.Z3_solver_assert(self.context.ref(), solver.solver, expression.ast)
-            answer = solver.check()
-            if answer == z3.unsat:
-                return None
-            self.failures += answer != z3.sat
-            self.budget.spend(UNANSWERED * (answer != z3.sat))
-            return Example(self, solver.model() if answer == z3.sat else None, symbols)
-        finally:
-            solver.pop()
+        expressions, linear = zip(*map(self.write, [*given, wish]), strict=True)
+        whole = self.joined("and", expressions[:-1])
+        for method in self.linear if all(linear) else self.nonlinear:
+            verdict, model = method.check(whole, expressions[-1])
+            if verdict != z3.unknown:
+                break
+        else:
+            self.budget.spend(UNANSWERED)
+        symbols = wish.symbols.union(*(formula.symbols for formula in given))
+        return None if verdict == z3.unsat else Answer(self, model, symbols)
+
+    def joined(self, relation: str, expressions: Sequence[Any]) -> Any:
+        array = (z3.Ast * len(expressions))(*(expression.ast for expression in expressions))
+        join = z3.Z3_mk_and if relation == "and" else z3.Z3_mk_or
+        return z3.BoolRef(join(self.context.ref(), len(expressions), array), self.context)
 
     def real(self, symbol: Symbol) -> Any:
         if symbol not in self.reals:
@@ -127,9 +179,7 @@ class Solver:
                 self.written[formula] = expression, formula.gap.degree() < 2
             else:
                 parts = [self.write(part) for part in formula.parts]
-                array = (z3.Ast * len(parts))(*(expression.ast for expression, _ in parts))
-                join = z3.Z3_mk_and if formula.relation == "and" else z3.Z3_mk_or
-                joined = z3.BoolRef(join(self.context.ref(), len(parts), array), self.context)
+                joined = self.joined(formula.relation, [expression for expression, _ in parts])
                 self.written[formula] = joined, all(is_linear for _, is_linear in parts)
         return self.written[formula]
 
