@@ -25,7 +25,7 @@ from habm.kernel.spans import (
 )
 from habm.kernel.spots import note_turns
 from habm.kernel.state import BUILT, Entity, Island, Islands, World
-from habm.kernel.steps import plan_step
+from habm.kernel.steps import note_undefined, plan_step
 from habm.kernel.tapes import age_of, evaluate, run_just_after
 from habm.kernel.values import FIRST, compute_values
 
@@ -190,15 +190,20 @@ def upstream_limit(world: World, island: Island) -> float:
     return limit
 
 
-@per_island
-def probe(world: World, island: Island, limit: float) -> None:
-    system = current_system(island)
+@inline
+def adopt(island: Island, system: System) -> None:
     if system is not island.system and island.is_on_surface:
         for threshold in island.system.thresholds:
             island.home.cells[threshold.cell + codes.SIDE] = 0.0  # it slides no more
+    island.system = system
+
+
+@per_island
+def probe(world: World, island: Island, limit: float) -> None:
+    system = current_system(island)
+    adopt(island, system)
     world.trusts_roots = island.has_arrived
     world.trusts_surfaces = island.has_arrived
-    island.system = system
     island.has_arrived = island.has_pairs = False
     world.is_jolted = island.is_changed
     island.is_changed = False
@@ -248,9 +253,9 @@ def report_conditions(world: World, island: Island) -> None:
 
 
 @inline
-def plan_steady(world: World, island: Island, system: System) -> bool:
-    """False if a flow is undefined, which a probe will report."""
-    island.system = system
+def plan_steady(world: World, island: Island, system: System) -> None:
+    """Its flows are only in the tape of slopes, so no series could stand in for this."""
+    adopt(island, system)
     is_stepped = island.shape.method == codes.EULER
     if not is_stepped:
         take_slopes(world, island, system)
@@ -259,16 +264,18 @@ def plan_steady(world: World, island: Island, system: System) -> bool:
         bind(world, island)
         account(world, 20 + len(system.slopes.ops))
         take_fixed_step(world, island)
-    size = 0.0
-    for state in system.states:
-        size += abs(island.home.cells[state.cell]) + abs(island.home.cells[state.cell + 1])
-    if not size < INFINITY:
-        return False
     island.degree = 1
     island.step = island.span if is_stepped else INFINITY
     island.trouble = 0
-    island.has_arrived = island.is_changed = False
-    return True
+    island.has_arrived = island.is_changed = island.is_on_surface = False
+    for state in system.states:
+        value = island.home.cells[state.cell]
+        rate = island.home.cells[state.cell + 1]
+        if not abs(value) + abs(rate) < INFINITY:
+            world.island = island
+            note_undefined(world, part_of(island.home, state.part), state, value, rate)
+            island.degree = 0
+            island.step = INFINITY
 
 
 @inline
@@ -296,7 +303,9 @@ def plan(world: World, island: Island) -> None:
     for links in island.shape.spaces:
         note_turns(world, island, links)
     system = current_system(island)
-    if not (system.is_steady and not island.is_on_surface and plan_steady(world, island, system)):
+    if system.is_steady:
+        plan_steady(world, island, system)
+    else:
         plan_series(world, island)
     island.is_planned = True
     if len(system.delays):

@@ -23,7 +23,7 @@ from habm.kernel.program import State, System
 from habm.kernel.series import SATURATED
 from habm.kernel.sides import note_trouble, stay_on_thresholds
 from habm.kernel.sliding import expand
-from habm.kernel.state import Island, World
+from habm.kernel.state import Entity, Island, World
 from habm.kernel.values import AT, FROZEN, compute_values, mark_live
 
 SHORTEST_STEP = 1e-15  # for crossing a singularity at the very start, where an instant has no width
@@ -58,6 +58,11 @@ def has_nan(world: World, system: System) -> bool:
     return isnan(total)
 
 
+def note_undefined(world: World, entity: Entity, state: State, value: float, rate: float) -> None:
+    fault = codes.UNDEFINED if isnan(rate) and isfinite(value) else codes.BLOW_UP
+    note_trouble(world, fault, entity, state.label)
+
+
 def are_defined(world: World, system: System) -> bool:
     for state in system.states:
         if state.kind == codes.LEVEL or state.kind == codes.INTEGRAL:
@@ -66,9 +71,8 @@ def are_defined(world: World, system: System) -> bool:
                 value = layer.work[state.row * layer.lanes + lane]
                 rate = layer.work[(state.row + 1) * layer.lanes + lane]
                 if not isfinite(value) or not isfinite(rate):
-                    fault = codes.UNDEFINED if isnan(rate) and isfinite(value) else codes.BLOW_UP
                     entity = part_of(home_in_lane(world, layer, lane), state.part)
-                    note_trouble(world, fault, entity, state.label)
+                    note_undefined(world, entity, state, value, rate)
                     return False
     return True
 

@@ -7,8 +7,8 @@ import pytest
 
 from habm import (
     After, At, Aux, Entity, Every, Flow, Guard, Input, Mode, Network, On, Param, Population, Rate,
-    Simulation, Stock, Var, count, floor, index, largest, mean, now, simulate, sin, smallest, total,
-    where,
+    Simulation, SimulationError, Stock, Var, count, floor, index, largest, mean, now, simulate, sin,
+    smallest, sqrt, total, where,
 )  # fmt: skip
 from habm.formalism.clocks import Clock
 from habm.formalism.entity import specify
@@ -192,3 +192,31 @@ def test_a_total_does_not_drift_in_ten_million_updates():
         assert abs(run.final["sum"] - math.fsum(balances)) <= 1e-14 * np.abs(balances).sum()
     assert run.fired["accounts.book"] > 10**7
     assert np.abs(balances).max() < 1e-6
+
+
+@pytest.mark.parametrize("method", [{}, {"method": "euler", "step": 0.5}])
+@pytest.mark.parametrize(
+    ("rate", "problem"), [(lambda k: 1 / k, "blows up"), (lambda k: sqrt(2 * k - 1), "has no value")]
+)
+def test_a_steady_flow_that_loses_its_value_ends_the_run(rate, problem, method):
+    class Pump(Entity):
+        k, level = Var(1), Stock(0)
+        pumping = Flow(rate(k), target=level)
+        fail = On(At(2), reset={k: 0})
+
+    class Mended(Pump):
+        mend = On(Guard(Pump.k == 0), reset={Pump.k: 1})
+
+    with pytest.raises(SimulationError, match=f"at time 2, the stock 'level' {problem}"):
+        simulate(Pump, 4, **method)
+    assert simulate(Mended, 4, **method).final["level"] == 4
+
+
+def test_a_steady_flow_moves_a_stock_that_was_sliding():
+    class Shop(Entity):
+        shelf = Stock(1)
+        selling, restocking = Mode(rates={shelf: where(shelf > 0, -2, 1)}), Mode(rates={shelf: 1})
+        close = selling.to(restocking, After(1))
+        open = restocking.to(selling, After(2))
+
+    assert simulate(Shop, 6, dt=1)["shelf"] == pytest.approx([1, 0, 1, 2, 0, 1, 2])
