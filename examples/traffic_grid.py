@@ -27,8 +27,8 @@ SIDE, CELL_SIZE, SPEED = 12, 25, 1
 class Cell(Entity):
     """No phase but the first is shorter than a step, so a step never has two changes to make."""
 
-    shortest_green, longest_green = Param(10, range=(1, None)), Param(30, range=(1, None))
-    shortest_red, longest_red = Param(10, range=(1, None)), Param(30, range=(1, None))
+    shortest_green, longest_green = Param(10), Param(30)
+    shortest_red, longest_red = Param(10), Param(30)
 
     is_green = Var(chance(longest_green / (longest_green + longest_red)))
     change_at = Var(uniform(0, where(is_green, longest_green, longest_red)))

@@ -8,6 +8,7 @@ import math as _math
 from collections.abc import Iterable as _Iterable
 
 from habm.formalism import terms as _terms
+from habm.formalism.chance import VALID as _VALID
 from habm.formalism.errors import ModelError as _ModelError
 from habm.formalism.expressions import Formula, Value
 from habm.formalism.expressions import apply as _apply
@@ -21,14 +22,14 @@ __all__ = [
 ]  # fmt: skip
 
 
-def _draw(name: str, *parameters: Value, valid: str = "") -> Formula:
-    """``valid`` has a sign for each parameter: + above 0, 0 not below 0, p a probability."""
-    for parameter, rule in zip(parameters, valid, strict=False):
+def _draw(name: str, *parameters: Value) -> Formula:
+    for parameter, rule in zip(parameters, _VALID.get(name, ""), strict=False):
         if isinstance(parameter, int | float):
             holds, wanted = {
                 "+": (parameter > 0, "above 0"),
                 "0": (parameter >= 0, "0 or more"),
                 "p": (0 <= parameter <= 1, "from 0 to 1"),
+                "q": (0 < parameter <= 1, "above 0, and at most 1"),
                 " ": (True, ""),
             }[rule]
             if not holds:
@@ -40,7 +41,7 @@ def _draw(name: str, *parameters: Value, valid: str = "") -> Formula:
 
 def chance(p: Value) -> Formula:
     """A condition that is true with probability ``p``."""
-    return _draw("chance", p, valid="p")
+    return _draw("chance", p)
 
 
 def random() -> Formula:
@@ -74,12 +75,12 @@ def choice(a: int | _Iterable[Value], *, p: _Iterable[Value] | None = None) -> F
 
 def exponential(scale: Value = 1) -> Formula:
     """Exponential with mean ``scale``."""
-    return _draw("exponential", scale, valid="0")
+    return _draw("exponential", scale)
 
 
 def normal(loc: Value = 0, scale: Value = 1) -> Formula:
     """Normal with mean ``loc`` and standard deviation ``scale``."""
-    return _draw("normal", loc, scale, valid=" 0")
+    return _draw("normal", loc, scale)
 
 
 def standard_normal() -> Formula:
@@ -89,17 +90,17 @@ def standard_normal() -> Formula:
 
 def lognormal(mean: Value = 0, sigma: Value = 1) -> Formula:
     """The exponential of a normal with this mean and standard deviation."""
-    return _draw("lognormal", mean, sigma, valid=" 0")
+    return _draw("lognormal", mean, sigma)
 
 
 def gamma(shape: Value, scale: Value = 1) -> Formula:
     """Gamma with mean ``shape * scale``; a whole shape gives the Erlang distribution."""
-    return _draw("gamma", shape, scale, valid="00")
+    return _draw("gamma", shape, scale)
 
 
 def beta(a: Value, b: Value) -> Formula:
     """Beta on 0 to 1, with mean ``a / (a + b)``."""
-    return _draw("beta", a, b, valid="++")
+    return _draw("beta", a, b)
 
 
 def triangular(left: Value, mode: Value, right: Value) -> Formula:
@@ -109,59 +110,59 @@ def triangular(left: Value, mode: Value, right: Value) -> Formula:
 
 def weibull(a: Value) -> Formula:
     """Weibull with shape ``a`` and scale 1; multiply it for another scale."""
-    return _draw("weibull", a, valid="+")
+    return _draw("weibull", a)
 
 
 def pareto(a: Value) -> Formula:
     """Pareto II (Lomax) with shape ``a``; add 1 for the classical form."""
-    return _draw("pareto", a, valid="+")
+    return _draw("pareto", a)
 
 
 def rayleigh(scale: Value = 1) -> Formula:
     """Rayleigh with its mode at ``scale``."""
-    return _draw("rayleigh", scale, valid="0")
+    return _draw("rayleigh", scale)
 
 
 def laplace(loc: Value = 0, scale: Value = 1) -> Formula:
     """Double exponential around ``loc``."""
-    return _draw("laplace", loc, scale, valid=" 0")
+    return _draw("laplace", loc, scale)
 
 
 def logistic(loc: Value = 0, scale: Value = 1) -> Formula:
     """Logistic around ``loc``."""
-    return _draw("logistic", loc, scale, valid=" 0")
+    return _draw("logistic", loc, scale)
 
 
 def gumbel(loc: Value = 0, scale: Value = 1) -> Formula:
     """Gumbel (of maxima) with its mode at ``loc``."""
-    return _draw("gumbel", loc, scale, valid=" 0")
+    return _draw("gumbel", loc, scale)
 
 
 def chisquare(df: Value) -> Formula:
     """Chi-square with ``df`` degrees of freedom."""
-    return _draw("chisquare", df, valid="+")
+    return _draw("chisquare", df)
 
 
 def standard_t(df: Value) -> Formula:
     """Student's t with ``df`` degrees of freedom."""
-    return _draw("standard_t", df, valid="+")
+    return _draw("standard_t", df)
 
 
 def poisson(lam: Value = 1) -> Formula:
     """A Poisson count with mean ``lam``."""
-    return _draw("poisson", lam, valid="0")
+    return _draw("poisson", lam)
 
 
 def binomial(n: Value, p: Value) -> Formula:
     """The successes in ``n`` trials."""
-    return _draw("binomial", n, p, valid="0p")
+    return _draw("binomial", n, p)
 
 
 def geometric(p: Value) -> Formula:
     """The trials up to and including the first success."""
-    return _draw("geometric", p, valid="p")
+    return _draw("geometric", p)
 
 
 def negative_binomial(n: Value, p: Value) -> Formula:
     """The failures before the ``n``-th success."""
-    return _draw("negative_binomial", n, p, valid="+p")
+    return _draw("negative_binomial", n, p)

@@ -5,6 +5,14 @@ from habm.formalism import terms
 from habm.formalism.terms import Term
 from habm.formalism.topology import Topology
 
+# A sign for each parameter: + above 0, 0 not below 0, p a probability, q one that is above 0.
+VALID = {
+    "beta": "++", "binomial": "0p", "chance": "p", "chisquare": "+", "exponential": "0",
+    "gamma": "00", "geometric": "p", "gumbel": " 0", "laplace": " 0", "logistic": " 0",
+    "lognormal": " 0", "negative_binomial": "+q", "normal": " 0", "pareto": "+", "poisson": "0",
+    "rayleigh": "0", "standard_t": "+", "weibull": "+",
+}  # fmt: skip
+
 
 def is_drawn(part: Term) -> bool:
     """A draw, noise, or a member who is picked at random."""

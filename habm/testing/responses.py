@@ -73,7 +73,7 @@ def _sign(trial: Trial, given: Value) -> _Sign:
     if isinstance(given, str | Edge):
         path = edge_path(trial.model, given)
         return _Sign(f"'{'.'.join(path)}'", trial.root.kind.population_of(path), edge=path)
-    term, population = trial.condition(given)
+    term, population = trial.condition(given, sees_removal=True)
     return _Sign(words(term), population, condition=term)
 
 

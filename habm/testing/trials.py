@@ -89,9 +89,9 @@ class Trial:
         self.messages: list[Message] = sorted(self.options.pop("messages", ()), key=lambda m: m[0])
         self.read: list[str] = []  # the names in its conditions, which a failure shows first
 
-    def condition(self, value: Value) -> tuple[Term, Path]:
+    def condition(self, value: Value, sees_removal: bool = False) -> tuple[Term, Path]:
         """As a term, with the population for whose members it has a value each, if any."""
-        term = read_claim(self.model, value, f"The condition of {self.caller}()")
+        term = read_claim(self.model, value, f"The condition of {self.caller}()", sees_removal)
         self.read += [str(part) for part in terms.walk(term) if isinstance(part, terms.Name)]
         return term, members_of(term, self.root.kind)
 

@@ -17,10 +17,11 @@ ELEMENT, POLL = 1e-4, 4e-4  # of a model that is prepared for a run, and of the 
 class Budget:
     def __init__(self, seconds: float, work: float = math.inf, whole: Budget | None = None) -> None:
         self.deadline, self.work, self.whole = time.monotonic() + seconds, work, whole
-        self.reserve = 0.0
+        self.reserve = self.spent = 0.0
 
     def spend(self, work: float) -> None:
         self.work -= work
+        self.spent += work
         if self.whole:
             self.whole.spend(work)
 

@@ -16,6 +16,7 @@ from habm.verification.doubts import Breach, Doubt, Doubting, Doubts, Overlap, p
 from habm.verification.evidence import Evidence, is_undefined, piled_up
 from habm.verification.findings import Finding
 from habm.verification.loops import Loops
+from habm.verification.overlaps import Coincidence
 from habm.verification.reach import Reach
 from habm.verification.replay import NUMBER, Stage, State, Trial
 from habm.verification.roles import Role
@@ -110,7 +111,7 @@ class Checks:
         if self.stage.budget.why_spent:
             return self.evidence.breaches.get((role, doubt))  # type: ignore[arg-type]
         if isinstance(doubt, Overlap):
-            return self.evidence.overlap(role, doubt, examples)
+            return Coincidence(self.evidence, role, doubt).state(examples)
         if not isinstance(doubt, Breach):
             return self.evidence.undefined(doubt, examples)
         self.evidence.search(examples, lambda: (role, doubt) in self.evidence.breaches)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import sympy
 
 from habm.formalism import specification as spec
+from habm.verification.interference import Move
 from habm.verification.locations import Location
 from habm.verification.logic import FALSE, TRUE, Formula, all_of, any_of, equal
 from habm.verification.places import Place, condition_of
@@ -31,6 +32,7 @@ class Overlap(NamedTuple):
     second: spec.Edge
     second_event: spec.Event
     mode: str
+    is_indirect: bool = False  # the two end alike in either sequence, unless others come between
 
 
 class Breach(NamedTuple):
@@ -110,7 +112,8 @@ class Doubting:
                 continue
             mode = reading.modes[self.role]
             doubt = Overlap(first.edge, first.event, second.edge, second.event, mode)
-            if not self.is_wanted(doubt):
+            indirect = doubt._replace(is_indirect=True)
+            if not (self.is_wanted(doubt) or self.is_wanted(indirect)):
                 continue
             watched = [self.watched(first, reading), self.watched(second, reading, is_shared)]
             if all(map(reading.is_tame, all_of(watched).symbols)):
@@ -122,35 +125,40 @@ class Doubting:
                 formulas.append(machine.enabled(location, first, reading)[0])
                 if second.event.kind == "becomes":
                     formulas.append(machine.becomes(location, second, reading))
-                self.consider(doubt, [*formulas, self.conflict(first, second, reading)])
+                unlike, clash = self.conflict(first, second, reading)
+                self.consider(doubt, [*formulas, unlike, clash])
+                moves = Move(self.role, first.edge), Move(self.role, second.edge)
+                is_own = not all(self.role.is_ready_made(edge.name) for _, edge in moves)
+                if is_own and clash is not TRUE and machine.world.interference.is_possible(*moves):
+                    self.consider(indirect, [*formulas, unlike, ~clash])
 
     def watched(self, option: Option, reading: Reading, is_alone: bool = False) -> Formula:
         if option.event.kind == "guard" and not is_alone:
             return option.guard(reading)
         return option.condition(reading) & option.only_if(reading)
 
-    def conflict(self, first: Option, second: Option, reading: Reading) -> Formula:
-        """Where it matters which goes first: they neither do the same, nor can both be taken."""
+    def conflict(self, first: Option, second: Option, reading: Reading) -> tuple[Formula, Formula]:
+        """Where they do not do the same, and where they cannot both be taken to the same end."""
         one, other = first.edge, second.edge
         assert one and other
         if any(edge.action or edge.do or len(edge.targets) > 1 for edge in (one, other)):
-            return TRUE
+            return TRUE, TRUE
         after_one, after_other = self.after(first, reading), self.after(second, reading)
         has_same_effects = list(one.targets) == list(other.targets) and _sent(one) == _sent(other)
         unlike = self.differ(after_one, after_other) if has_same_effects else TRUE
         if first.event is second.event:
-            return unlike
+            return unlike, TRUE
         cases = [self.differ(self.after(second, after_one), self.after(first, after_other))]
         for option, later in (second, after_one), (first, after_other):
             assert option.edge
             mode = later.modes[self.role]
             if option.edge.source not in (None, mode) or self.role.kind.modes[mode].final:
-                return unlike
+                return unlike, TRUE
             cases.append(~later.holds(self.watched(option, later)))
             for value in (value for send in option.edge.out for value in send.fields.values()):
                 place = Place(self.role)
                 cases.append(~equal(later.number(value, place), reading.number(value, place)))
-        return unlike & any_of(cases)
+        return unlike, any_of(cases)
 
     def after(self, option: Option, reading: Reading) -> Reading:
         assert option.edge

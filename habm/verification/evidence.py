@@ -15,7 +15,7 @@ from habm.formalism.errors import ModelError
 from habm.formalism.sorts import SORTS
 from habm.formalism.terms import Term, build
 from habm.simulation.errors import InvariantError, ZenoError
-from habm.verification.doubts import Breach, Overlap
+from habm.verification.doubts import Breach
 from habm.verification.places import both, draws
 from habm.verification.replay import (
     HIDDEN,
@@ -35,6 +35,7 @@ from habm.verification.solver import Example
 
 TRIES = 12  # runs at random for one doubt
 MOST_RUNS = 60  # for all of them. Later doubts get only the runs that the solver suggests.
+CHEAP_TRIES, CHEAP = 120, 0.15  # more of them for a small model, until they have taken this work
 MOST_POLLS = 3000  # for each of the two runs that are to get to the horizon
 MOST_IN_VAIN = 6  # runs in a row that are cut short and take no new edge
 FIRST, LAST = -1e300, 1e300  # orders
@@ -47,6 +48,7 @@ _SIGNS = (
     "empty queue",
     "needs a period",
     "asks for -",
+    "blows up",
 )  # in the engine's messages
 
 
@@ -56,7 +58,7 @@ class Evidence:
         self.fired: set[tuple[Role, spec.Edge]] = set()
         self.trials: list[Trial] = []  # of the model as it is
         self.breaches: dict[tuple[Role, Breach], State] = {}
-        self.spare_runs = MOST_RUNS
+        self.spare_runs, self.spare_work = MOST_RUNS, 3 * CHEAP
         self.finished: list[Scenario] = []
 
     def run(self, scenario: Scenario, **options: Any) -> Trial:
@@ -87,14 +89,21 @@ class Evidence:
         return trial
 
     def scenarios(self, examples: Iterable[Example], tries: int = TRIES) -> Iterator[Scenario]:
+        """The model as it is, what the solver suggests, and then runs at random."""
         yield Scenario()
-        examples = list(examples)
-        guided = len(list(self.stage.scenarios.suggested(examples, 0)))
-        for number, scenario in enumerate(self.stage.scenarios.suggested(examples, tries)):
-            self.spare_runs -= number >= guided
-            if self.stage.budget.why_spent or (number >= guided and self.spare_runs < 0):
+        examples, budget = list(examples), self.stage.budget
+        before, guided = budget.spent, len(list(self.stage.scenarios.suggested(examples, 0)))
+        for number, scenario in enumerate(self.stage.scenarios.suggested(examples, CHEAP_TRIES)):
+            is_extra, spent = number >= guided + tries, budget.spent
+            if is_extra:
+                is_over = spent - before > CHEAP or self.spare_work < 0
+            else:
+                self.spare_runs -= number >= guided
+                is_over = number >= guided and self.spare_runs < 0
+            if is_over or budget.why_spent:
                 return
             yield scenario
+            self.spare_work -= (budget.spent - spent) * is_extra
 
     def search(self, examples: Iterable[Example], is_done: Callable[[], object]) -> None:
         for scenario in self.scenarios(examples):
@@ -125,33 +134,6 @@ class Evidence:
 
     def probed(self, role: Role, *new: spec.Element, before: str | None = None) -> spec.Component:
         return altering.extended(self.stage.root, role.path, *new, before=before)
-
-    def overlap(self, role: Role, doubt: Overlap, examples: list[Example]) -> State | None:
-        """A probe takes the first edge's turn if the second holds too."""
-
-        def ahead(event: spec.Event, only_if: Term) -> spec.Component:
-            catcher = probe(
-                role, event, only_if, source=doubt.first.source, order=doubt.first.order
-            )
-            return self.probed(role, catcher, before=doubt.first.name)
-
-        first, second = doubt.first_event.arguments[0], doubt.second_event.arguments[0]
-        is_there = terms.Name((doubt.mode,)) if role.kind.modes[doubt.mode].declared else sympy.true
-        allowed = both(is_there, doubt.first.only_if, doubt.second.only_if)
-        if draws(allowed, role):
-            return None
-        model = ahead(doubt.first_event, both(allowed, second))
-        for scenario in self.scenarios(examples):
-            trial = self.stage.run(scenario, model)
-            if trial.caught and trial.caught.state:
-                if doubt.second_event.kind == "becomes":  # to hold is not enough for it
-                    other = self.stage.run(
-                        scenario, ahead(doubt.second_event, both(allowed, first))
-                    )
-                    if not other.caught or other.run.end != trial.run.end:
-                        continue
-                return self.stage.in_context(trial.caught.state, trial)
-        return None
 
     def explain_breach(self, trial: Trial) -> None:
         """Run it again, to see whether an edge had just landed outside the invariant."""
@@ -233,11 +215,22 @@ class Evidence:
             except ModelError:  # the engine cannot watch for this condition
                 model, is_cleared = self.probed(role, *added), False
                 trial = self.stage.run(scenario, model)
-            if trial.caught and trial.caught.state:
+            if trial.caught:
                 return self.stage.in_context(trial.caught.state, trial)
             if trial.error and not isinstance(trial.error, InvariantError | ZenoError):
                 if (added or not is_cleared) and self.fails_at(site, trial, has_gap=bool(added)):
                     return self.stage.state(role, trial)
+            if site.moment == "birth" and (values := self.refused(site)):
+                return values
+        return None
+
+    def refused(self, site: Site) -> State | None:
+        """The values with which the engine would not even make the entity, for this very reason."""
+        name = site.role.name_of(site.owner.name)
+        for scenario, error in self.stage.refusals if site.hazard.refusal else ():
+            if f"'{name}'" in str(error) and site.hazard.refusal in str(error):
+                values = {".".join(p): float(v) for p, v in scenario.values.items() if v.is_Number}
+                return {"time": float(self.stage.start), **values}
         return None
 
     def catcher(self, site: Site) -> spec.Edge | None:

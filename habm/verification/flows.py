@@ -12,6 +12,7 @@ It is enough to show that each goes on holding for a while. For ``gap >= 0`` the
 Rule 1 may assume all facts, and rule 2 those that are known to last. Rule 3 may also assume the
 others that it is showing at the same time. A strict ``gap > 0`` must not get to 0 in the first
 place: it lasts by rule 3, if it does not fall when near 0, or if it follows from the others.
+It then still holds at that first moment and for a while, so rule 3 may assume it for the rest.
 """
 
 from collections.abc import Callable
@@ -69,9 +70,9 @@ class Flowing:
             return failed
         while pending:
             shown = [fact for fact in pending if self.has_no_way_down(fact, lasting)]
-            shown = shown or self.without_push(pending, lasting)
+            shown, weakest = (shown, pending) if shown else self.without_push(pending, lasting)
             if not shown:
-                return [f for f in pending if self.is_hopeless(f, assumed)] or pending[-1:]
+                return [f for f in pending if self.is_hopeless(f, assumed)] or weakest[-1:]
             lasting += shown
             pending = [fact for fact in pending if fact not in shown]
         return []
@@ -111,7 +112,11 @@ class Flowing:
             or self.ask([*still, *closed, self.domain, above(gap), above(NEAR, gap), falls]) is None
         )
 
-    def without_push(self, pending: list[Formula], lasting: list[Formula]) -> list[Formula]:
+    def without_push(
+        self, pending: list[Formula], lasting: list[Formula]
+    ) -> tuple[list[Formula], list[Formula]]:
+        """Those that rule 3 shows, and those that fail it even with the help of all the others."""
+
         def linear(comparison: Formula) -> Formula:
             if not any(map(self.is_moving, sources(comparison.gap))):
                 return comparison
@@ -119,13 +124,16 @@ class Flowing:
 
         known = all_of([*lasting, self.domain]).replace(linear)
         shown = [f for f in pending if f.relation in (">", ">=") and self.is_linear(f.gap)]
+        weakest = [fact for fact in pending if fact not in shown]
         while shown:
             pushes = {fact: equal(fact.gap) & self.pushes(self.rate(fact.gap)) for fact in shown}
+            strict = all_of(fact for fact in shown if fact.relation == ">")
+            pushes |= {fact: pushes[fact] & strict for fact in shown if fact.relation == ">="}
             failed = self.some_possible(pushes, [known, *(fact.closure() for fact in shown)])
             if not failed:
                 break
-            shown = [fact for fact in shown if fact not in failed]
-        return shown
+            shown, weakest = [fact for fact in shown if fact not in failed], weakest or failed
+        return shown, weakest
 
     def is_linear(self, gap: Polynomial) -> bool:
         return all(map(self.reading.is_tame, gap.symbols)) and gap.degree(self.is_moving) <= 1

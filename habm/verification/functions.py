@@ -107,7 +107,8 @@ class Functions:
             exact = equal(y * y, x) if n == Fraction(1, 2) else side
             return (above(x) & above(y) & exact) | (~above(x) & equal(y))
 
-        return self.derived("power", [x, exponent], define, singular=~above(x))
+        function = None if exponent.symbols or n == Fraction(1, 2) else n
+        return self.derived("power", [x, exponent], define, singular=~above(x), function=function)
 
     def computed(self, function: Callable[[Any], float], x: Polynomial) -> Polynomial:
         """A function of a number, to within rounding."""
@@ -151,7 +152,10 @@ class Functions:
             return is_small.implies(signed_as(y, x))
 
         singular = {"log": ~above(x), "tan": None}.get(name, FALSE)
-        return self.derived(name, [x], define, singular=singular)
+        is_rising = name in ("exp", "log", "tanh", "atan")
+        return self.derived(
+            name, [x], define, singular=singular, function=name, is_rising=is_rising
+        )
 
     def choice(
         self, test: Formula, then: Polynomial, otherwise: Polynomial, moving: Sequence[Polynomial]
@@ -215,8 +219,9 @@ class Functions:
 
         is_whole = x.is_whole and period.is_whole
         return self.derived(
-            ("modulo", moves), [x, period], define, surfaces=(ZERO,) * moves, is_whole=is_whole
-        )
+            ("modulo", moves), [x, period], define, surfaces=(ZERO,) * moves, is_whole=is_whole,
+            is_remainder=not period.symbols and period.offset > 0,
+        )  # fmt: skip
 
     def lookup(self, x: Polynomial, xs: Sequence[float], ys: Sequence[float]) -> Polynomial:
         points = [(decimal(a), decimal(b)) for a, b in zip(xs, ys, strict=True)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -31,6 +31,9 @@ class Symbol(int):
     moves: bool = False  # it may change continuously
     definition: Formula | None = None  # it can be met whatever the other symbols are
     arguments: tuple[Polynomial, ...] = ()
+    function: Hashable = None  # of one argument, if its definition does not fix its value
+    is_rising: bool = False  # that function, wherever it has a value
+    is_remainder: bool = False  # of its first argument, after division by a positive number
     cases: tuple[Polynomial, ...] = ()  # the values between which it chooses
     surfaces: tuple[Polynomial, ...] = ()  # it may jump where one of these is zero
     singular: Formula | None = None  # where its slope is unbounded; None: perhaps anywhere

@@ -23,6 +23,7 @@ from habm.verification.reach import Reach
 from habm.verification.replay import Stage, Trial
 from habm.verification.roles import Role
 from habm.verification.scenarios import Scenario
+from habm.verification.sites import Sites
 from habm.verification.solver import Example, GivenUp
 from habm.verification.world import World
 
@@ -57,6 +58,8 @@ class Prover:
             return self.refutation(claim, plain)
         examples = self.objections(claim)
         if examples is None:
+            if problem := self.lack_of_value(claim):
+                return Proof("unknown", f"The claim may have no value: it may {problem}.")
             for number, lemma in enumerate(lemmas, 1):
                 if (objections := self.objections(lemma)) is not None:
                     trial = self.search(lemma, objections)
@@ -68,9 +71,22 @@ class Prover:
         reason = next(iter(self.analysis.reasons.values()), "it is not inductive")
         message = (
             f"No run up to time {self.stage.horizon:g} breaks the claim, but {reason}. A lemma in "
-            "using= may help: a bound or a conserved quantity that explains why it holds."
+            "using= may help: a bound or a conserved quantity that explains why it holds. If it "
+            "may fail later, give a longer until=."
         )
         return Proof("unknown", f"{message} A run fails: {plain.error}" if plain else message)
+
+    def lack_of_value(self, claim: Term) -> str | None:
+        """The solver takes the root of a negative number to be 0, where a run has no number."""
+        for hazard in Sites(self.root).hazards(claim, self.root):
+            if hazard.is_infinity:
+                continue
+            if (
+                hazard.condition is None
+                or self.objections(build(sympy.Not, hazard.condition)) is not None
+            ):
+                return hazard.problem
+        return None
 
     def conditions(self, failure: Trial | None) -> str:
         loose = World(self.root, loose_ends=True)

@@ -3,11 +3,15 @@
 Each part can be answered by itself. Most are small and linear, and come up again and again.
 """
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from habm.verification.logic import TRUE, Formula
-from habm.verification.polynomials import Symbol
+from habm.verification.logic import TRUE, Formula, above, equal
+from habm.verification.polynomials import Symbol, single
+
+MOST_COMPARED = 4  # uses of one function
 
 Known = Callable[[Symbol], Formula]  # what else is true of a symbol
 
@@ -29,6 +33,7 @@ def parts_of(given: Iterable[Formula], wishes: list[Formula], known: Known) -> l
                 facts.update(dict.fromkeys(_conjuncts(formula)))
                 pending += sorted(formula.symbols - symbols)
                 symbols |= formula.symbols
+    facts.update(dict.fromkeys(_agreements(symbols)))
     leaders = _leaders({formula.symbols for formula in (*facts, *wishes)})
     parts: dict[Symbol | None, Part] = {}
     for side, formulas in enumerate((facts, wishes)):
@@ -38,6 +43,20 @@ def parts_of(given: Iterable[Formula], wishes: list[Formula], known: Known) -> l
                 parts[leader] = Part([], [])
             parts[leader][side].append(formula)
     return list(parts.values())
+
+
+def _agreements(symbols: set[Symbol]) -> Iterator[Formula]:
+    """A function has one value for each argument, as before an edge and after it."""
+    uses = defaultdict(list)
+    for symbol in sorted(symbol for symbol in symbols if symbol.function is not None):
+        uses[symbol.function].append(symbol)
+    for alike in (alike for alike in uses.values() if len(alike) <= MOST_COMPARED):
+        for one, other in itertools.combinations(alike, 2):
+            rise, gain = one.arguments[0] - other.arguments[0], single(one) - single(other)
+            yield equal(rise).implies(equal(gain))
+            if one.is_rising and one.singular and other.singular:
+                is_wrong = above(rise) & ~above(gain) | above(-rise) & ~above(-gain)
+                yield one.singular | other.singular | ~is_wrong
 
 
 def _conjuncts(formula: Formula) -> tuple[Formula, ...]:

@@ -349,6 +349,10 @@ class Reading:
 
     def rate_of(self, symbol: Symbol) -> Polynomial | None:
         """None if it is unknown."""
+        if symbol.is_remainder:  # as now % 24. One that falls jumps just after it is 0.
+            rate = self.derivative(symbol.arguments[0])
+            if rate is not None and not rate.symbols and rate.offset >= 0:
+                return rate
         if not self.is_own(symbol) or symbol.role is None:
             is_moving = symbol.moves or any(map(self.moves, symbol.arguments))
             return None if is_moving and symbol.nature != "constant" else ZERO

@@ -40,7 +40,7 @@ class Stopped(Exception):
     """Ends a run from within: with the state that was looked for, or for want of time."""
 
     def __init__(self, state: State | None = None, entity: str = "") -> None:
-        self.state, self.entity = state, entity
+        self.state, self.entity = state or {}, entity
 
 
 @define(eq=False)
@@ -90,6 +90,7 @@ class Stage:
                 _MEMBER, terms.INDEX, "param", location=role.component.location
             )
             root = altering.extended(root, role.path, number)
+        self.refusals: list[tuple[Scenario, ModelError]] = []
         self.senders: dict[int, Term] = {}
         self.altered: dict[Hashable, tuple[spec.Component, object]] = {}
         for role in (role for role in world.root.family() if not role.is_member):
@@ -135,16 +136,17 @@ class Stage:
                 outside.clear()
             is_stopped = bool(simulation._kernel.is_stopped())
             return Trial(scenario, run, None, None, outside, is_stopped, options.get("stop"))
-        except ModelError:  # these values put another outside its range, so they are no model
+        except ModelError as error:  # as when these values put another outside its range
             if scenario == Scenario():
                 raise
+            self.refusals.append((scenario, error))
             return self.run(Scenario(), given, far=far, polls=polls, is_timed=is_timed, **options)
         except SimulationError as error:
             if outside.pop("time", None) != error.time:
                 outside.clear()
             if not isinstance(cause := error.__cause__, Stopped):
                 return Trial(scenario, error.run, error, None, outside)
-            return Trial(scenario, error.run, None, cause if cause.state else None, outside)
+            return Trial(scenario, error.run, None, cause if cause.entity else None, outside)
 
     def drive(self, simulation: Simulation, scenario: Scenario, outside: State) -> None:
         """Send messages and change inputs. Each scenario has a pace and favourites of its own."""

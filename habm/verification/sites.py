@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Literal
 
@@ -12,6 +13,7 @@ from sympy.core.relational import Relational
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
+from habm.formalism.chance import VALID
 from habm.formalism.structure import clustering, components
 from habm.formalism.terms import Path, Term, build
 from habm.kernel.codes import OVERDRAFT
@@ -36,10 +38,7 @@ _DEFINED = (
     terms.Summary, terms.Key, terms.Peek, terms.Numbered, terms.Weight, sympy.asin, sympy.acos,
     sympy.atan, terms.Own,
 )  # fmt: skip
-_NOT_NEGATIVE = {
-    "exponential": (0,), "rayleigh": (0,), "poisson": (0,), "gamma": (0, 1), "normal": (1,),
-    "lognormal": (1,), "laplace": (1,), "logistic": (1,), "gumbel": (1,), "binomial": (0, 1),
-}  # fmt: skip
+_KEEPS_INFINITY = (sympy.Add, sympy.Mul, sympy.Abs, terms.Where)
 _PROTECT = "Protect it with where(...), only_if= or a guard, or narrow a range."
 
 
@@ -52,6 +51,8 @@ class Hazard:
     gap: Term | None = None  # about zero where the trouble begins
     within: tuple[Path, ...] = ()  # the Aux and Output variables that it is read through
     remedy: str = _PROTECT
+    is_infinity: bool = False  # which does harm only as a flow, or less another
+    refusal: str = ""  # in the engine's message, if it finds this as it makes the entity
 
 
 @frozen(eq=False)
@@ -92,7 +93,7 @@ class Sites:
                 for variable in shown
                 for hazard in inner[variable.name]
                 if (role, variable.name) not in self.read and not role.is_ready_made(variable.name)
-                if "mean" not in hazard.problem  # it only fails a run that uses it
+                if "no members" not in hazard.problem  # it only fails a run that uses it
             ]
 
     def sites(self, role: Role) -> Iterator[Site]:
@@ -108,7 +109,8 @@ class Sites:
             event: spec.Event | None = None,
         ) -> Iterator[Site]:
             for hazard in [*(self.hazards(term, role) if term is not None else ()), also]:
-                if hazard:
+                is_rate = moment == "flowing" and isinstance(owner, spec.Flow | spec.Mode)
+                if hazard and (is_rate or not hazard.is_infinity):
                     yield Site(role, owner, moment, _under(hazard, when, members), event)
 
         def during(modes: tuple[str | None, ...] | None) -> Term:
@@ -121,7 +123,8 @@ class Sites:
         for memory, holder in kind.memories.items():
             if isinstance(memory, terms.Delayed):  # it records its signal even while none reads it
                 signal, time, initial = memory.args
-                instant = Hazard("have a delay of 0 or less", build(sympy.Le, time, ZERO), time)
+                is_instant = build(sympy.Le, time, ZERO)
+                instant = Hazard("have a delay of 0 or less", is_instant, time, refusal="a length")
                 yield from at(holder, "flowing", signal)
                 yield from at(holder, "birth", time, also=instant)
                 yield from at(holder, "birth", initial)
@@ -153,6 +156,8 @@ class Sites:
                     yield from at(edge, "taking", None, also=_too_few(step.amount))
             for term in computed:
                 yield from at(edge, "taking", term)
+            if not all(chance.is_Number for chance in edge.targets.values()):
+                yield from at(edge, "taking", None, also=_no_distribution([*edge.targets.values()]))
             for name, value in edge.reset.items():
                 if kind.variables[name].non_negative:
                     yield from at(edge, "taking", None, also=_overdraft(name, value))
@@ -187,8 +192,17 @@ class Sites:
             ]
             found = [_under(hazard, sympy.true, population.value, via) for hazard in inner]
             nobody = build(sympy.Not, for_some(population.value, where, via))
-            return found + [Hazard("take the mean of no members", nobody)] * (kind.value == "mean")
+            if kind.value in ("mean", "smallest", "largest"):
+                problem = f"take the {kind.value} of no members"
+                found.append(Hazard(problem, nobody, is_infinity=kind.value != "mean"))
+            return found
         inside = [self.hazards(part, role) for part in parts]
+        if not isinstance(term, _KEEPS_INFINITY):
+            inside = [[h for h in hazards if not h.is_infinity] for hazards in inside]
+        elif (
+            isinstance(term, sympy.Add) and sum(any(h.is_infinity for h in hs) for hs in inside) > 1
+        ):
+            inside = [[evolve(h, is_infinity=False) for h in hazards] for hazards in inside]
         if isinstance(term, terms.Where):
             inside[1] = [_under(hazard, parts[0]) for hazard in inside[1]]
             inside[2] = [_under(hazard, build(sympy.Not, parts[0])) for hazard in inside[2]]
@@ -322,5 +336,36 @@ def _own_hazards(term: Term, role: Role) -> Iterator[Hazard]:
     elif isinstance(term, terms.Peek):
         yield Hazard(f"read '{parts[1]}' through an empty ref", build(terms.IsEmpty, parts[0]))
     elif isinstance(term, terms.Random):
-        for position in _NOT_NEGATIVE.get(parts[0].value, ()):
-            yield negative(f"give {parts[0].value}() a negative parameter", parts[1 + position])
+        yield from _impossible_parameters(parts[0].value, parts[1:])
+    elif isinstance(term, sympy.tan):
+        cosine = build(sympy.cos, parts[0])
+        yield Hazard("take the tan of a right angle", build(sympy.Eq, cosine, ZERO), cosine)
+
+
+def _impossible_parameters(name: str, given: Sequence[Term]) -> Iterator[Hazard]:
+    for value, rule in zip(given, VALID.get(name, ""), strict=False):
+        if rule in "0p":
+            yield negative(f"give {name}() a negative parameter", value)
+        if rule in "+q":
+            yield Hazard(f"give {name}() a parameter of 0 or less", build(sympy.Le, value, ZERO))
+        if rule in "pq":
+            problem, remedy = f"give {name}() a probability above 1", "Write minimum(p, 1)."
+            yield Hazard(problem, build(sympy.Gt, value, sympy.S.One), remedy=remedy)
+    if name in ("uniform", "triangular", "integers"):
+        passes = sympy.Ge if name == "integers" else sympy.Gt
+        crossed = [build(passes, *pair) for pair in itertools.pairwise(given)]
+        yield Hazard(f"give {name}() bounds that are out of order", _either(crossed))
+    elif name == "choice":
+        yield _no_distribution(given[len(given) // 2 :])
+
+
+def _no_distribution(chances: Sequence[Term]) -> Hazard:
+    excess = build(sympy.Abs, build(sympy.Add, *chances, sympy.S.NegativeOne))
+    wrong = [build(sympy.Lt, chance, sympy.Float(-1e-12)) for chance in chances]  # as the engine
+    wrong.append(build(sympy.Gt, excess, sympy.Float(1e-9)))
+    problem = "have probabilities that are negative or do not add up to 1"
+    return Hazard(problem, _either(wrong), remedy="Write one as 1 less the others.")
+
+
+def _either(conditions: list[Term]) -> Term:
+    return build(terms.AnyOf, *conditions) if conditions[1:] else conditions[0]

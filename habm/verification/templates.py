@@ -29,6 +29,7 @@ from habm.verification.steps import Machine
 MOST_TEMPLATES = 40  # in one location
 MOST_LEVELS = 12  # of one template, beyond those that the location itself mentions
 MOST_FOR_SQUARES = 12  # symbols among whose products conserved quantities are sought
+LITTLE = Fraction(1, 1000)
 FEW_MODES = 8  # up to here, each mode gets the guesses of all
 
 Levels = dict[Polynomial, set[Fraction]]  # for each template, the numbers to try as its bounds
@@ -107,7 +108,9 @@ class Templates:
             elif isinstance(part, terms.Name) and len(part.value) > 1:
                 yield reading.number(part, Place(role))
             elif part.is_Pow or type(part).__name__ == "log":
-                yield reading.number(part.args[0], Place(role))
+                yield (base := reading.number(part.args[0], Place(role)))
+                if part.is_Pow and part.args[1].is_negative and len(base.terms) > 1:
+                    yield base - LITTLE  # a total that is fed keeps away from 0
             elif isinstance(part, terms.Minimum | terms.Maximum):
                 yield reading.number(part.args[0], Place(role)) - reading.number(
                     part.args[1], Place(role)

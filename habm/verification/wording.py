@@ -52,6 +52,9 @@ def doubt(role: Role, doubt: Doubt, state: State, reason: str | None) -> Finding
             f"'{first}' and '{second}' can be due at once, and then '{first}' goes first only "
             "because it is declared first"
         )
+        if doubt.is_indirect:
+            matters = "may matter" if reason else "matters"
+            message += f", which {matters} to the messages, timers or edges that follow"
         remedy = "Make their conditions exclusive, or give the one that should win a lower order=."
         return _finding("overlap", [first, second], doubt.second, message, remedy, state, reason)
     if isinstance(doubt, Breach):

@@ -12,6 +12,7 @@ from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.terms import Path, Term
 from habm.verification.functions import Functions
+from habm.verification.interference import Interference
 from habm.verification.logic import TRUE, Formula, all_of, any_of, at_least, equal, within
 from habm.verification.places import Place, is_ref
 from habm.verification.polynomials import ONE, ZERO, Polynomial, constant, decimal
@@ -39,6 +40,10 @@ class World:
     @cached_property
     def has_removals(self) -> bool:
         return any(role.component.is_population and role.may_lose for role in self.root.family())
+
+    @cached_property
+    def interference(self) -> Interference:
+        return Interference(self.root)
 
     def once(self, key: Hashable, make: Callable[[], Polynomial]) -> Polynomial:
         if key not in self.made:

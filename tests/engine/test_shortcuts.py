@@ -196,7 +196,8 @@ def test_a_total_does_not_drift_in_ten_million_updates():
 
 @pytest.mark.parametrize("method", [{}, {"method": "euler", "step": 0.5}])
 @pytest.mark.parametrize(
-    ("rate", "problem"), [(lambda k: 1 / k, "blows up"), (lambda k: sqrt(2 * k - 1), "has no value")]
+    ("rate", "problem"),
+    [(lambda k: 1 / k, "blows up"), (lambda k: sqrt(2 * k - 1), "has no value")],
 )
 def test_a_steady_flow_that_loses_its_value_ends_the_run(rate, problem, method):
     class Pump(Entity):

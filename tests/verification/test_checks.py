@@ -115,6 +115,84 @@ class FairSorter(Sorter):
     large = Sorter.judging.to(Sorter.idle, Guard(Sorter.size > 7))
 
 
+@faulty("overlap exactly beyond", "dead_edge beyond", "unreachable_mode past")
+class OnAndJustPast(Entity):
+    x = Stock(0)
+    rising, there, past = Mode(rates={x: 1}), Mode(), Mode()
+    exactly = rising.to(there, Guard(x == 5))
+    beyond = rising.to(past, Guard(x > 5))
+
+
+@faulty("overlap low high")
+class CrossedLimits(Entity):
+    """One sample in ten falls between them, and only at the ends of both ranges."""
+
+    lower, upper, x = Param(3, range=(0, 6)), Param(8, range=(5, 10)), Var(0)
+    waiting, under, over = Mode(), Mode(), Mode()
+    sample = waiting.stay(Every(1), reset={x: uniform(0, 10)})
+    low = waiting.to(under, Guard((x < lower) & (x > 0)))
+    high = waiting.to(over, Guard(x > upper))
+
+
+@faulty("overlap fail escalate")
+class DelayReadOnEntry(Entity, until=20):
+    wear, repair_time = Stock(0), Var(1)
+    wearing = Flow(1, target=wear)
+    running, down, fixed = Mode(), Mode(), Mode()
+    fail = running.to(down, Guard(wear >= 5))
+    escalate = On(Guard((wear >= 5) & (repair_time == 1)), reset={repair_time: 10})
+    repair = down.to(fixed, After(repair_time))
+
+
+@sound
+class FixedDelayOnEntry(DelayReadOnEntry):
+    repair = DelayReadOnEntry.down.to(DelayReadOnEntry.fixed, After(1))
+
+
+@faulty("overlap left right")
+class SeenInBetween(Entity):
+    x, a, b, alarms = Stock(0), Var(0), Var(0), Var(0)
+    rising = Flow(1, target=x)
+    left = On(Guard((x >= 5) & (a == 0)), reset={a: 1})
+    right = On(Guard((x >= 5) & (b == 0)), reset={b: 1})
+    ring = On(Guard((a > b) & (alarms == 0)), reset={alarms: 1}, order=-1)
+
+
+@faulty("overlap leave count_up")
+class WatchBeginsInBetween(Entity):
+    x, k, seen = Stock(0), Var(0), Var(0)
+    rising = Flow(1, target=x)
+    before, after = Mode(), Mode()
+    leave = before.to(after, Becomes(x >= 5))
+    count_up = On(Becomes(x >= 5), reset={k: 1})
+    notice = after.stay(Becomes(k > 0), reset={seen: 1})
+
+
+class Sensor(Entity):
+    x, a, b = Stock(0), Var(0), Var(0)
+    rising = Flow(1, target=x)
+    first, second = OutPort("speed"), OutPort("speed")
+    slow = On(Guard((x >= 5) & (a == 0)), reset={a: 1}, out=first(speed=1))
+    stop = On(Guard((x >= 5) & (b == 0)), reset={b: 1}, out=second(speed=0))
+
+
+class Motor(Entity):
+    speed, command = Var(9), InPort("speed")
+    obey = On(command, reset={speed: command.speed})
+
+
+@faulty("overlap sensor.slow sensor.stop")
+class OneMotor(Network):
+    sensor, motor = Sensor(), Motor()
+    one, two = Couple(sensor.first, motor.command), Couple(sensor.second, motor.command)
+
+
+@sound
+class TwoMotors(Network):
+    sensor, motor, other = Sensor(), Motor(), Motor()
+    one, two = Couple(sensor.first, motor.command), Couple(sensor.second, other.command)
+
+
 # dead_edge and unreachable_mode
 
 
@@ -480,7 +558,100 @@ class Retry(Entity):
     attempt = trying.to({trying: 0.5, done: 0.5}, After(0))
 
 
+@sound
+class DayAndNight(Entity):
+    day, night = Mode(), Mode()
+    dusk = day.to(night, Guard(now % 24 >= 12))
+    dawn = night.to(day, Guard(now % 24 < 12))
+
+
+@faulty("instant_loop dusk dawn")
+class NoonIsBoth(DayAndNight):
+    dawn = DayAndNight.night.to(DayAndNight.day, Guard(now % 24 <= 12))
+
+
+@sound
+class BandOnALog(Entity):
+    x = Stock(1)
+    growth = Flow(1, target=x)
+    high, low = Mode(), Mode()
+    fall = high.to(low, Guard(log(x) < 1))
+    rise = low.to(high, Guard(log(x) > 2))
+
+
 # undefined
+
+
+@faulty("undefined outcome")
+class SharesThatDoNotAddUp(Entity):
+    p = Param(0.7, range=(0.5, 0.9))
+    ill, well, dead = Mode(), Mode(), Mode()
+    outcome = ill.to({well: p, dead: 0.3}, After(1))
+
+
+@sound
+class SharesThatAddUp(Entity):
+    p = Param(0.7, range=(0.5, 0.9))
+    ill, well, dead = Mode(), Mode(), Mode()
+    outcome = ill.to({well: p, dead: 1 - p}, After(1))
+
+
+@faulty("undefined attempt")
+class GrowingChance(Entity):
+    attempt = On(Every(1), only_if=chance(now / 500))
+
+
+@faulty("undefined turning")
+class RightAngle(Entity):
+    y = Stock(0)
+    turning = Flow(habm.tan(now / 200), target=y)
+
+
+@faulty("undefined lagged")
+class AdjustableLag(Entity):
+    lag, x = Param(0.5, range=(-1, 1)), Stock(0)
+    rising = Flow(1, target=x)
+    lagged = Aux(habm.delayed(x, lag))
+
+
+class Lodger(Entity):
+    rent = Var(1)
+    staying, gone = Mode(), Mode(final=True)
+    leave = staying.to(gone, After(200))
+
+
+@faulty("undefined income")
+class LeastOfNobody(Network):
+    lodgers, cash = Population(Lodger(), size=3), Stock(0)
+    income = Flow(habm.smallest(lodgers.rent), target=cash)
+
+
+@sound
+class CappedLeastOfNobody(LeastOfNobody):
+    income = Flow(minimum(habm.smallest(LeastOfNobody.lodgers.rent), 2), target=LeastOfNobody.cash)
+
+
+@sound
+class EpidemicWithBirths(Entity):
+    s, i, r = Stock(990), Stock(10), Stock(0)
+    infection, recovery = Flow(0.3 * s * i / (s + i + r), s, i), Flow(i / 7, i, r)
+    births, deaths = Flow(5, target=s), Flow(0.01 * s, s)
+    deaths_of_ill, deaths_of_immune = Flow(0.02 * i, i), Flow(0.01 * r, r)
+
+
+@sound
+class EpidemicWithWaning(Entity):
+    """The living dwindle for ever, but never to none."""
+
+    s, e, i, r = Stock(9990), Stock(0), Stock(10), Stock(0)
+    infection, onset = Flow(0.4 * s * i / (s + e + i + r), s, e), Flow(e / 4, e, i)
+    recovery, death, waning = Flow(i / 5, i, r), Flow(i / 50, i), Flow(r / 100, r, s)
+
+
+@faulty("undefined infection")
+class EpidemicWithExodus(Entity):
+    s, i = Stock(990), Stock(10)
+    infection, exodus = Flow(1e-3 * s / (s + i), s, i), Flow(5, s)
 
 
 @faulty("undefined filling")
@@ -816,6 +987,46 @@ def test_the_coarser_analysis_of_many_edges_misses_no_fault(model, faults, monke
     assert not passed & {fault.split()[0] for fault in faults}
     found = {" ".join((f.check, *f.elements)) for f in findings if f.status == "fault"}
     assert found <= faults
+
+
+@pytest.mark.parametrize(
+    ("draw", "good", "bad"),
+    [
+        (lambda p: where(chance(p), 1, 0), (0, 1), (0, 1.2)),
+        (lambda p: uniform(p, 4), (0, 4), (0, 5)),
+        (lambda p: habm.random.triangular(0, p, 4), (0, 4), (-1, 4)),
+        (lambda p: habm.random.integers(0, 2 * floor(p + 0.5)), (0.5, 3), (0, 3)),
+        (lambda p: habm.random.binomial(10, p), (0, 1), (0, 1.5)),
+        (lambda p: habm.random.negative_binomial(3, p), (0.1, 1), (0, 1)),
+        (lambda p: habm.random.weibull(p), (0.1, 1), (0, 1)),
+        (lambda p: habm.random.choice([1, 2], p=[p, 1 - p]), (0, 1), (0, 1.5)),
+    ],
+)
+def test_a_distribution_is_checked_just_as_the_engine_checks_it(draw, good, bad):
+    def model(ends):
+        class Drawing(Entity, until=2):
+            p, y = Param(0.5, range=ends), Var(0)
+            sample = On(Every(1), reset={y: draw(p)})
+
+        return Drawing
+
+    assert {f.status for f in verify(model(good)).findings} == {"ok"}
+    fault = only(verify(model(bad)), "fault")
+    assert (fault.check, fault.elements) == ("undefined", ("sample",))
+    with pytest.raises(habm.SimulationError, match="no value"):
+        habm.simulate(model(bad)(p=fault.counterexample["p"]))
+
+
+def test_a_sequence_that_no_run_shows_to_matter_is_no_fault():
+    class Tally(Entity):
+        n, tick = Var(0), InPort("speed")
+        add = On(tick, reset={n: n + 1})
+
+    class Counted(Network):
+        sensor, tally = Sensor(), Tally()
+        one, two = Couple(sensor.first, tally.tick), Couple(sensor.second, tally.tick)
+
+    assert only(verify(Counted), "unknown").check == "overlap" and verify(Counted).ok
 
 
 def only(report, status):

@@ -235,7 +235,7 @@ def test_a_delay_whose_range_includes_zero_is_not_passed():
         x = Stock(1)
         pull = Flow(delayed(x, lag), source=x)
 
-    assert troubles(Lagging) == {"unknown undefined pull"}
+    assert troubles(Lagging) == {"fault undefined pull"}
 
 
 def test_a_network_reads_a_delay_within_a_component():

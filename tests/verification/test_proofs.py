@@ -269,3 +269,28 @@ def test_a_claim_must_be_a_condition_of_the_model():
         prove(Slow, Slow.x)
     with pytest.raises(ModelError, match="not part of Slow"):
         prove(Slow, Cubic.x > 0)
+
+
+def test_a_claim_that_loses_its_value_is_not_proved():
+    class Countdown(Entity):
+        x = Var(200)
+        tick = On(Every(1), reset={x: x - 1})
+        root = Output(sqrt(x))
+
+    proof = prove(Countdown, Countdown.root >= 0)
+    assert proof.status == "unknown" and "root of a negative number" in proof.message
+    assert prove(Countdown, (Countdown.x < 0) | (Countdown.root >= 0)).status == "proved"
+
+
+def test_a_claim_about_the_final_mode_of_a_member_is_refused():
+    class Patient(Entity):
+        alive, dead = Mode(), Mode(final=True)
+        die = alive.to(dead, After(1))
+
+    class Ward(Network):
+        patients, one = Population(Patient(), size=3), Patient()
+
+    for claim in ~Ward.patients.dead, count(Ward.patients.dead) == 0:
+        with pytest.raises(ModelError, match="entering it removes the member"):
+            prove(Ward, claim)
+    assert prove(Ward, ~Ward.one.dead).time == 1
