@@ -20,7 +20,8 @@ def define(block, paths="path = start >> it >> out"):
     start, out = Source(jobs, interarrival=1), Sink()
     it = {block}
     {paths}"""
-    names = vars(habm) | vars(habm.random) | vars(library) | {"Job": Job, "math": math}
+    names = {name: getattr(habm, name) for name in habm.__all__}
+    names |= vars(habm.random) | vars(library) | {"Job": Job, "math": math}
     exec(compile(text, "model.py", "exec"), names)
     return names["Model"]
 
