@@ -385,6 +385,35 @@ def test_shifts(interrupt, times):
     assert ends(Model) == ([6, 24, 42] if interrupt else times)
 
 
+@pytest.mark.parametrize(("start", "first"), [(-48, -40), (-38, -38), (-30, -16), (20, 32)])
+def test_shifts_repeat_from_any_start(start, first):
+    class Model(Network):
+        crew = Pool(shifts={8: 3, 16: 0}, period=24)
+        arrivals, job, out = Source(on=After(0)), Service(1, crew), Sink()
+        path = arrivals >> job >> out
+
+    run = simulate(Model, start + 72, start=start)
+    assert list(run.times("job.start")) == [first]
+    assert run.final["crew.mean_available"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("options", "times"),
+    [
+        ({"at": [-12, -10, -3, 2]}, [-10, -3, 2]),
+        ({"interarrival": 6}, [-4, 2]),
+        ({"interarrival": uniform(6, 6)}, [-4, 2]),
+        ({"interarrival": 6, "on": After(0)}, [-10, -4, 2]),
+    ],
+)
+def test_a_source_keeps_its_times_before_0(options, times):
+    class Model(Shop):
+        arrivals, out = Source(Shop.jobs, **options), done()
+        path = arrivals >> out
+
+    assert list(simulate(Model, 5, start=-10).final["jobs.ended"]) == times
+
+
 def test_a_breakdown_interrupts_work():
     class Model(Shop):
         machine = Pool(1, time_to_failure=8, repair_time=2)

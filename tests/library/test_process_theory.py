@@ -168,6 +168,22 @@ def test_priority_classes(preempt, is_shared):
     agrees(model, {"high.mean_stay": high, "low.mean_stay": low}, until=8000)
 
 
+def test_the_urgent_class_of_a_preemptive_loss_system_sees_no_other():
+    """Erlang B with 2 servers: 1/5 of a load of 1 is lost, and 2/5 of a load of 2."""
+
+    class Call(Entity):
+        rank = Param(choice(2))
+
+    class Model(Settled):
+        arrivals, sort = Source(Call, rate=2), Branch(urgent=item.rank == 0, other=True)
+        link = Service(exponential(1), 2, capacity=0, priority=item.rank, preempt=True)
+        high, low, away = Sink(), Sink(), Sink()
+        path, a, b = arrivals >> link >> sort, sort.urgent >> high, sort.other >> low
+        c, d = link.balked >> away, link.preempted >> away
+
+    agrees(Model, {"high.throughput": 0.8, "away.throughput": 0.8})
+
+
 def test_a_machine_that_breaks_down_works_for_its_share_of_the_time():
     class Model(Settled):
         machines = Pool(2, time_to_failure=exponential(6), repair_time=uniform(1, 3))

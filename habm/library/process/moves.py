@@ -16,8 +16,9 @@ class Phase(IntEnum):
     CLOCKS = 0  # the end of the warm-up, shifts and breakdowns
     MOVES = 1  # the furthest along go first, so that departures make room
     INTERRUPTIONS = 2
-    TIMEOUTS = 3
-    ARRIVALS = 4
+    PUSHING_IN = 3  # to a full line, one at a time, so that two do not count on the same victim
+    TIMEOUTS = 4
+    ARRIVALS = 5
 
     @property
     def order(self) -> float:
@@ -44,3 +45,6 @@ class Move:
         name = f"{self.name}_{way}" if way else self.name
         ready = all_of(self.ready, condition)
         return evolve(self, name=name, ready=ready, effect=self.effect + effect)
+
+    def not_before(self, phase: Phase) -> "Move":
+        return evolve(self, phase=max(self.phase, phase))

@@ -6,14 +6,14 @@ from typing import Any
 
 from habm.formalism.aggregates import count
 from habm.formalism.entity import Entity
-from habm.formalism.events import After, At, Every
+from habm.formalism.events import After, At, Every, Guard
 from habm.formalism.expressions import Value
-from habm.formalism.functions import index, maximum, now, where
+from habm.formalism.functions import floor, index, maximum, minimum, now, where
 from habm.formalism.modes import Mode
 from habm.formalism.structure import Population
-from habm.formalism.variables import Aux, Draw, Var
-from habm.library.effects import assign
-from habm.library.parts import all_of, is_fixed, is_number
+from habm.formalism.variables import Aux, Draw, Param, Var
+from habm.library.effects import add, assign
+from habm.library.parts import is_fixed, is_number
 from habm.library.process.chart import Chart
 from habm.library.process.measures import Measured, ratio
 from habm.library.process.moves import Phase
@@ -70,6 +70,9 @@ class Pool(Measured):
         self._largest = Aux(closed_or_size if is_fixed(self._most) else math.inf)
         self._breaks = time_to_failure is not None or repair_time is not None
         self._interrupts = interrupt
+        self._counts_overtime = bool(self._shifts) and self._breaks and not interrupt
+        if self._counts_overtime:
+            self._overtime = Var(0)  # the units that stay on after their shift, to finish work
         broken: Value = 0
         if self._breaks:
             self._refuse(
@@ -113,11 +116,29 @@ class Pool(Measured):
 
     def _join(self, chart: Chart) -> None:
         for number, (time, units) in enumerate(self._shifts.items(), start=1):
-            begins = Every(self._period, first=time) if self._period else At(time)
-            chart.edge(self, f"shift_{number}", begins, assign(self.on_duty, units), Phase.CLOCKS)
+            effect = assign(self.on_duty, units)
+            if self._counts_overtime:
+                effect += add(self._overtime, maximum(self.on_duty - units, 0))
+            chart.edge(self, f"shift_{number}", self._begins(chart, time), effect, Phase.CLOCKS)
+        if self._counts_overtime:
+            excess = maximum(self.in_use - self.available, 0)
+            leaving = assign(self._overtime, excess)
+            chart.edge(self, "_go_home", Guard(self._overtime > excess), leaving, Phase.CLOCKS)
+
+    def _begins(self, chart: Chart, time: float) -> Value:
+        """`Every` has no times before its first, and a run may start before 0."""
+        if not self._period:
+            return At(time)
+        start = chart.part(self, "_start", lambda: Param(now))
+        periods = minimum(floor(start / self._period), 0)
+        return Every(self._period, first=time + periods * self._period)
+
+    def _is_steady(self) -> bool:
+        return is_fixed(self._most) and not (self._shifts or self._breaks)
 
     def _is_overdrawn(self) -> Value:
         """Whether work must stop, because more units are in use than there are."""
         if not (self._breaks or self._interrupts):
             return False
-        return all_of(self._interrupts or self.broken > 0, self.in_use > self.available)
+        present = self.available + self._overtime if self._counts_overtime else self.available
+        return self.in_use > present

@@ -25,7 +25,7 @@ class Seize(Line):
     ``pool`` is a `Pool`, of which it takes ``units``; or ``{pool: units}``, which it takes all at
     once. Among all the stages that wait for a pool, the lowest ``priority`` is served first, and of
     equals the first to come. Nobody overtakes. With ``preempt``, it interrupts the work that a
-    `Service` does for items of a higher number.
+    `Service` does for items of a higher number, if it can then have all its units at once.
     """
 
     _keeps_units: ClassVar[bool] = True  # items take them along when they leave
@@ -120,7 +120,33 @@ class Seize(Line):
                 if self._capacity is not None:  # whether it has a place may depend on a draw
                     move, amounts[number] = chart.decide(move, self, amounts[number], f"_{number}")
                 noting += put(self._asked[number], move.item, amounts[number])
-        self._admit(chart, move, self._has_place(chart, self._can_go(chart, amounts)), noting)
+        priority, can_push = self._priority_of(chart, move.item), False
+        if self._lets_push_in() and move.origin is not self:
+            if self._priority is not None:
+                move, priority = chart.decide(move, self, priority, "_priority")
+            can_push = self._could_begin(chart, amounts, priority)
+        joining = noting + self._joining(chart, move.item, priority)
+        self._admit(
+            chart, move, joining, self._has_place(chart, self._can_go(chart, amounts)), can_push
+        )
+
+    def _lets_push_in(self) -> bool:
+        return self._preempts and self._capacity is not None
+
+    def _could_begin(self, chart: Chart, amounts: list[Value], priority: Value) -> Value:
+        """Whether a newcomer would be first, and would get its units by interrupting work."""
+        first = self._first_priority()
+        is_ahead = priority <= first if self._last_first else priority < first
+        conditions = [any_of(self.length == 0, is_ahead), self._is_clear(chart)]
+        for pool, number in self._needs(chart).items():
+            conditions.append(self._can_get(chart, pool, amounts[number], priority))
+            for user in users(chart, pool):
+                if user is not self:
+                    is_ahead = priority < user._first_priority()
+                    conditions.append(any_of(~user._waits_for(chart, pool), is_ahead))
+                if chart.next.get((user, "preempted"), user) is not user:
+                    conditions.append(chart.room_after(user, "preempted"))
+        return all_of(*conditions)
 
     def _notes(self, chart: Chart) -> list[Value]:
         return super()._notes(chart) + self._varying()
@@ -139,14 +165,38 @@ class Seize(Line):
         """Whether its first item could go on, once it had its units."""
         return chart.room_after(self)
 
-    def _has_enough(self, chart: Chart, but: Pool | None = None) -> Value:
-        needs = self._needs(chart).items()
-        return all_of(*(p.free >= self._first_needs(n) for p, n in needs if p is not but))
+    def _has_enough(self, chart: Chart) -> Value:
+        return all_of(*(p.free >= self._first_needs(n) for p, n in self._needs(chart).items()))
 
-    def _waits_for(self, chart: Chart, pool: Pool) -> Value:
+    def _can_get(self, chart: Chart, pool: Pool, units: Value, priority: Value) -> Value:
+        """Whether the units are free, or would be once less urgent work was interrupted."""
+        is_free = pool.free >= units
+        if not self._preempts:
+            return is_free
+        if not self._counts_victims(chart, pool):
+            return any_of(is_free, *(w._has_victim(chart, priority) for w in workers(chart, pool)))
+        to_be_had = sum(w._victims_units(chart, pool, priority) for w in workers(chart, pool))
+        return is_free | (pool.available - pool.in_use + to_be_had >= units)
+
+    def _counts_victims(self, chart: Chart, pool: Pool) -> bool:
+        """Whether it preempts, and one interruption might not free enough."""
+        need, *held = (s._asked[s._needs(chart)[pool]] for s in (self, *workers(chart, pool)))
+        one_will_do = all(is_number(need) and is_number(n) and n >= need for n in held)
+        return self._preempts and not (one_will_do and pool._is_steady())
+
+    def _waits_for(self, chart: Chart, pool: Pool | None) -> Value:
         """Whether its first item lacks nothing else, and so must not be overtaken."""
-        rest = True if self._preempts else self._has_enough(chart, but=pool)
-        return all_of(self.length > 0, rest, self._is_clear(chart))
+        rest = (
+            self._can_get(chart, other, self._first_needs(number), self._first_priority())
+            for other, number in self._needs(chart).items()
+            if other is not pool
+        )
+        return all_of(self.length > 0, *rest, self._is_clear(chart))
+
+    def _claims(self, chart: Chart, pool: Pool) -> Value:
+        """Whether its first item lacks units of this pool, and could begin by interrupting work."""
+        is_short = pool.free < self._first_needs(self._needs(chart)[pool])
+        return all_of(self._waits_for(chart, None), is_short, self._is_first(chart))
 
     def _is_first(self, chart: Chart) -> Value:
         stages, conditions = chart.all(Seize), []
@@ -170,6 +220,11 @@ class Seize(Line):
 
 def users(chart: Chart, pool: Pool) -> list[Seize]:
     return [stage for stage in chart.all(Seize) if pool in stage._needs(chart)]
+
+
+def workers(chart: Chart, pool: Pool) -> list[Any]:
+    """The services among its users. Only their units can be taken away."""
+    return [stage for stage in users(chart, pool) if not stage._keeps_units]
 
 
 def seized(chart: Chart, *pools: Pool) -> list[Queue]:

@@ -5,22 +5,30 @@ from __future__ import annotations
 import math
 from typing import Any, Unpack
 
-from attrs import evolve
-
+from habm.formalism.aggregates import pick, smallest, total
 from habm.formalism.blocks import Block
+from habm.formalism.entity import Entity
+from habm.formalism.events import Guard
 from habm.formalism.expressions import Value
 from habm.formalism.functions import maximum, now, where
-from habm.formalism.variables import Aux, Queue, Var
+from habm.formalism.structure import Population, create, destroy
+from habm.formalism.variables import Aux, Queue, Ref, Var
 from habm.library.effects import Effect, change, put, take, take_first
 from habm.library.parts import all_of, any_of, equals, is_number, item_of
 from habm.library.process.chart import Chart
 from habm.library.process.measures import ratio
 from habm.library.process.moves import Move, Phase
 from habm.library.process.pools import Pool
-from habm.library.process.resources import Seize, users
+from habm.library.process.resources import Seize, users, workers
 from habm.library.process.stages import ONWARD, Way
 from habm.library.process.waiting import Line, LineOptions
 from habm.library.process.work import Work, prolong
+
+
+class Ticket(Entity):
+    """Stands for an item in service. An aggregate can run over these, as it cannot over a queue."""
+
+    bearer = Ref()
 
 
 class Service(Seize):
@@ -117,8 +125,36 @@ class Service(Seize):
         """Those being worked on, keyed by minus their priority: the first gives way first."""
         return chart.part(self, "_ranks")
 
+    def _done(self, chart: Chart) -> Any:
+        """Those that have left `_ranks` because they are done, but cannot go on. Keyed likewise."""
+        return chart.part(self, "_done")
+
+    def _sets_done_aside(self, chart: Chart) -> bool:
+        """Whether an item that is done might still be here when work is interrupted."""
+        return self._can_be_interrupted(chart) and (
+            chart.room_after(self) is not True or any(s._lets_push_in() for s in chart.all(Seize))
+        )
+
+    def _has_tickets(self, chart: Chart) -> bool:
+        pools = self._needs(chart)
+        return any(user._counts_victims(chart, p) for p in pools for user in users(chart, p))
+
+    def _tickets(self, chart: Chart) -> Any:
+        return chart.part(self, "_tickets", lambda: Population(Ticket()))
+
+    def _has_victim(self, chart: Chart, priority: Value) -> Value:
+        """Whether it is working for an item that is less urgent than that."""
+        return priority < -self._ranks(chart).first_key
+
+    def _victims_units(self, chart: Chart, pool: Pool, priority: Value) -> Value:
+        """The units of a pool that all such items have."""
+        ranks, item = self._ranks(chart), self._tickets(chart).bearer
+        asked = self._asked[self._needs(chart)[pool]]
+        units = asked if is_number(asked) else self._holders(chart, pool).key(item)
+        return total(units, where=ranks.holds(item) & (priority < -ranks.key(item)))
+
     def _left(self, chart: Chart) -> Any:
-        """Those that were interrupted, with the work that was left: negative if blocked."""
+        """Those that were interrupted, with the work that was left."""
         return chart.part(self, "_left")
 
     def _extra(self, chart: Chart) -> Any:
@@ -133,6 +169,7 @@ class Service(Seize):
     def _work_notes(self, chart: Chart) -> list[Value]:
         """The queues, other than `in_service`, that have an item while it is in that."""
         ranks = [self._ranks(chart)] if self._can_be_interrupted(chart) else []
+        ranks += [self._done(chart)] if self._sets_done_aside(chart) else []
         return [self._working, *ranks, *(holders for _, holders in self._holding(chart))]
 
     def _notes(self, chart: Chart) -> list[Value]:
@@ -158,6 +195,10 @@ class Service(Seize):
             is_served, is_waiting = self.in_service.holds(item), self.items.holds(item)
             effect = prolong(self.in_service, item, port.work).only_if(is_served)
             effect += put(self._extra(chart), item, port.work).only_if(is_waiting)
+            if self._sets_done_aside(chart):
+                done = self._done(chart)
+                reopening = put(self._ranks(chart), item, done.key(item)) + take(item, done)
+                effect += reopening.only_if(done.holds(item))
             chart.hear(self, "add_work", port, effect, is_served | is_waiting)
 
     def _turns(self, chart: Chart) -> None:
@@ -167,10 +208,24 @@ class Service(Seize):
         effect += self._leaving(chart, done) + self._observe(self.stays, came)
         is_done = (self.busy > 0) & (now >= self.in_service.first_key)
         chart.follow(self, ONWARD, chart.move(self, "finish", done, is_done, effect, came))
+        if self._sets_done_aside(chart):
+            self._set_done_aside(chart)
         can_start = all_of(self.length > 0, self._has_enough(chart), self._is_first(chart))
         chart.finish(Move(self, "start", self.items.first, can_start, self._starting(chart)))
         if self._can_be_interrupted(chart):
             self._interrupt(chart)
+
+    def _set_done_aside(self, chart: Chart) -> None:
+        """Without tickets, nothing looks beyond the first of `_ranks`, so the rest can wait."""
+        ranks = self._ranks(chart)
+        item, due = ranks.first, self.in_service.key(ranks.first)
+        if self._has_tickets(chart):
+            tickets = self._tickets(chart)
+            is_ranked, dues = ranks.holds(tickets.bearer), self.in_service.key(tickets.bearer)
+            item = pick(tickets, where=is_ranked, by=dues).bearer
+            due = smallest(dues, where=is_ranked)
+        effect = take(item, ranks) + put(self._done(chart), item, ranks.key(item))
+        chart.edge(self, "block", Guard((ranks.length > 0) & (now >= due)), effect, Phase.MOVES)
 
     def _starting(self, chart: Chart) -> Effect:
         item, came = self.items.first, self._first_came()
@@ -184,6 +239,10 @@ class Service(Seize):
             effect += change(
                 self._ranks(chart), lambda old: old.ahead(item, -self._first_priority())
             )
+        if self._has_tickets(chart):
+            tickets = self._tickets(chart)
+            sweeping = destroy(tickets, where=~self.in_service.holds(tickets.bearer))
+            effect += Effect(do=(sweeping, create(tickets, bearer=item)))
         if self._work.add_work is not None:
             extra = self._extra(chart)
             work = where(extra.holds(item), maximum(work + extra.key(item), 0), work)
@@ -197,18 +256,14 @@ class Service(Seize):
         """Whether the least urgent of its items must, for the sake of that pool."""
         rank = self._ranks(chart).first_key
         claims = (
-            all_of(
-                user._waits_for(chart, pool),
-                user._first_priority() < -rank,
-                pool.free < user._first_needs(user._needs(chart)[pool]),
-            )
+            user._claims(chart, pool) & self._has_victim(chart, user._first_priority())
             for user in users(chart, pool)
             if user._preempts
         )
         is_needed = any_of(pool._is_overdrawn(), *claims)
         if is_needed is False:
             return False
-        others = [u for u in users(chart, pool) if isinstance(u, Service) and u is not self]
+        others = [worker for worker in workers(chart, pool) if worker is not self]
         return all_of(*(rank <= other._ranks(chart).first_key for other in others), is_needed)
 
     def _interrupt(self, chart: Chart) -> None:
@@ -220,7 +275,7 @@ class Service(Seize):
         effect += self._count(self.interruptions) + self._tell_interruption(chart, item)
         if not self._resumes(chart):
             move = chart.move(self, "interrupt", item, must_stop, effect, came)
-            chart.follow(self, "preempted", evolve(move, phase=Phase.INTERRUPTIONS))
+            chart.follow(self, "preempted", move.not_before(Phase.INTERRUPTIONS))
             return
         key = came if self._since is self.items else -ranks.first_key
         effect += change(self.items, lambda old: old.ahead(item, key))

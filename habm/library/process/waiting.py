@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from attrs import evolve
-
 from habm.formalism.expressions import Value
 from habm.formalism.functions import now
 from habm.formalism.variables import Queue, Var
-from habm.library.effects import NOTHING, Effect, change, take
+from habm.library.effects import Effect, change, take
 from habm.library.parts import all_of, any_of, is_endless, item_of
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Move, Phase
@@ -90,21 +88,32 @@ class Line(Holding):
         return any_of(has_place, elsewhere) if self._balk is None else elsewhere
 
     def _receive(self, chart: Chart, move: Move) -> None:
-        self._admit(chart, move, self._has_place(chart), NOTHING)
+        joining = self._joining(chart, move.item, self._priority_of(chart, move.item))
+        self._admit(chart, move, joining, self._has_place(chart))
 
-    def _admit(self, chart: Chart, move: Move, has_place: Value, noting: Effect) -> None:
-        joins = True if move.origin is self else has_place  # it takes its own place
+    def _priority_of(self, chart: Chart, item: Value) -> Value:
+        return 0 if self._priority is None else chart.about(self._priority, item)
+
+    def _admit(
+        self, chart: Chart, move: Move, joining: Effect, has_place: Value, can_push: Value = False
+    ) -> None:
+        """An item that ``can_push`` needs no place, because it will not have to wait."""
+        is_willing: Value = True
         if self._balk is not None:
             move, balks = chart.decide(move, self, chart.about(self._balk, move.item))
-            joins = all_of(balks == 0, joins)
-        chart.settle(move.plus(joins, noting + self._entering(chart, move.item)))
+            is_willing = balks == 0
+        joins = all_of(is_willing, move.origin is self or has_place)  # it takes its own place
+        chart.settle(move.plus(joins, joining))
+        if can_push is not False:
+            move, pushes = move.not_before(Phase.PUSHING_IN), all_of(is_willing, can_push)
+            chart.settle(move.plus(~joins & pushes, joining, "pushing_in"))
+            joins = joins | pushes
         if (self, "balked") in chart.next and joins is not True:
             chart.follow(self, "balked", move.plus(~joins, self._count(self.balks), "balked"))
 
-    def _entering(self, chart: Chart, item: Value) -> Effect:
-        effect = super()._entering(chart, item)
+    def _joining(self, chart: Chart, item: Value, key: Value) -> Effect:
+        effect = self._entering(chart, item)
         if self._since is not self.items:
-            key = 0 if self._priority is None else chart.about(self._priority, item)
             effect += change(
                 self.items, lambda old: (old.ahead if self._last_first else old.plus)(item, key)
             )
@@ -123,7 +132,7 @@ class Line(Holding):
             is_late = (self._deadlines.length > 0) & (now >= self._deadlines.first_key)
             effect = take(item, *self._queues(chart)) + self._count(self.timeouts)
             move = chart.move(self, "time_out", item, is_late, effect, self._since.key(item))
-            chart.follow(self, "timed_out", evolve(move, phase=Phase.TIMEOUTS))
+            chart.follow(self, "timed_out", move.not_before(Phase.TIMEOUTS))
 
     def _turns(self, chart: Chart) -> None:
         """The moves of those whose turn has come."""
