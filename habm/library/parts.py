@@ -104,6 +104,11 @@ class LibraryBlock(Block):
 
     def _require(self, name: str, condition: Value, problem: str) -> None:
         """Fail the run, with these words, when the condition stops holding. For a network."""
+        setattr(self, f"_{name}_rule", self._rule(condition, problem))
+
+    def _rule(self, condition: Value, problem: str) -> Any:
+        """The component that does so. It has the block's line, also if it is made in wiring."""
         is_met = Input(True)
-        members = {"is_met": is_met, "holds": Mode(invariant=is_met, doc=problem)}
-        setattr(self, f"_{name}_rule", type("Rule", (Entity,), members)(is_met=condition))
+        holds = Mode(invariant=is_met, doc=problem)
+        object.__setattr__(holds, "_location", self._location)
+        return type("Rule", (Entity,), {"is_met": is_met, "holds": holds})(is_met=condition)

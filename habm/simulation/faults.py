@@ -1,11 +1,14 @@
 """Words the kernel's faults: which entity, which element, when, and what to do about it."""
 
+import re
+
 import sympy
 
 from habm.formalism import specification as spec
 from habm.formalism import terms
 from habm.formalism.errors import ModelError, listing
 from habm.kernel import codes
+from habm.lowering.layout import Label, Role
 from habm.simulation.errors import InvariantError, SimulationError, ZenoError
 from habm.simulation.graphs import UnfitGraph
 from habm.simulation.host import Host
@@ -114,6 +117,9 @@ def error_for(host: Host) -> SimulationError | ModelError:
     label = layout.labels[label_number] if label_number >= 0 else None
     element = f"the {label.what} '{label.name}'" if label else host.calling
     entity = entity_name(layout.roles[role], path) if role >= 0 else layout.root.kind.name
+    location = label.location if label else None
+    if label and role >= 0 and (block := _block_reset_by(label, layout.roles[role])):
+        element, location = f"{element}, for the {block.kind} '{block.name}',", block.location
     cause = host.error or (host.undefined if fault == codes.UNDEFINED else None)
     looping = _looping_edges(host, offset, fault)
     if looping:
@@ -122,6 +128,8 @@ def error_for(host: Host) -> SimulationError | ModelError:
         problem, cause = f"{element} {cause}", None
     elif fault == codes.BROKEN_INVARIANT and label and label.doc and spec.is_private(entity):
         entity, problem = entity.partition("._")[0], label.doc  # a block's rule, in its own words
+    elif fault == codes.NOT_A_MEMBER and label and label.doc and spec.is_private(label.name):
+        problem = label.doc  # the same, for an edge that removes its items
     elif fault == codes.HOST_ERROR and label and label.doc == str(cause):
         problem, cause = str(cause), None  # the same, for a rule that an action upholds
     elif fault == codes.HOST_ERROR:
@@ -134,12 +142,20 @@ def error_for(host: Host) -> SimulationError | ModelError:
         codes.BAD_DELAY,
     ):  # computed or drawn, so not seen until now
         return ModelError(f"In {entity}, {problem}.", label.location)
-    message = f"{f'{label.location}: ' if label else ''}In {entity} at time {time:.12g}, {problem}"
+    message = f"{f'{location}: ' if location else ''}In {entity} at time {time:.12g}, {problem}"
     error = _ERRORS.get(fault, SimulationError)(
         message if message[-1] in ".?" else f"{message}.", time
     )
     error.__cause__ = cause
     return error
+
+
+def _block_reset_by(label: Label, role: Role) -> spec.Block | None:
+    """Where one block's edge resets a part of another, the value comes from that other."""
+    if not (found := re.fullmatch("reset of '(.+)' by", label.what)):
+        return None
+    block = role.kind.block_of(found[1])
+    return None if block is None or label.name.startswith(f"{role.name_of(block.name)}.") else block
 
 
 def _looping_edges(host: Host, now: float, fault: int) -> dict[str, spec.Edge | spec.SignalMap]:

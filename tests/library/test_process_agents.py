@@ -5,12 +5,13 @@ import math
 import pytest
 
 from habm import (
-    After, At, Aux, Becomes, Couple, Entity, Flow, Guard, InPort, Mode, Network, On, OutPort, Param,
-    Population, Stock, Var, count, create, destroy, index, now, simulate, total,
+    After, At, Aux, Becomes, Couple, Entity, Flow, Guard, InPort, Mode, ModelError, Network, On,
+    OutPort, Param, Population, SimulationError, Stock, Var, count, create, destroy, index, now,
+    simulate, total,
 )  # fmt: skip
 from habm.library import (
-    Batch, Delay, Enter, Exit, Line, Pool, Release, Seize, Service, Sink, Source, Unbatch, WarmUp,
-    Withdraw, item,
+    Batch, Delay, Enter, Exit, Hold, Line, Load, Pool, Release, Seize, Service, Sink, Source,
+    Unbatch, WarmUp, Withdraw, item,
 )  # fmt: skip
 
 
@@ -96,6 +97,109 @@ def test_an_agent_is_pulled_out_of_a_load_or_dies_there():
     final = simulate(with_people(Bus, limit=[5, NO, NO], fatal=[NO, 5, NO])).final
     assert list(final["people.left"]) == [5, 12]
     assert (final["leave.departures"], final["out.departures"]) == (1, 1)
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_an_agent_is_pulled_out_of_a_load_that_cannot_leave_its_batch(is_named):
+    class Bus(Network, until=100):
+        people = Population(Patient(limit=[5, NO]), size=2)
+        door, board, gate, alight = Enter(people.ask), Batch(2), Hold(now >= 10), Unbatch()
+        leave, out = Withdraw(people.quit, *[board] * is_named), Exit(people.cured)
+        path = door >> board >> gate >> alight >> out
+
+    assert simulate(Bus, 6).final["board.length"] == 1
+    final = simulate(Bus).final
+    assert (list(final["people.left"]), final["out.departures"]) == ([5, 10], 1)
+
+
+class Coach(Load):
+    fails_at, wrecked_at = Param(NO), Param(NO)
+    fail = OutPort()
+    sound, wreck = Mode(), Mode(final=True)
+    stall, crash = On(Becomes(now >= fails_at), out=fail), sound.to(wreck, Guard(now >= wrecked_at))
+
+
+class Journey(Network, until=100):
+    """The coach is full at 1, leaves at 3 and arrives at 13."""
+
+    people, coaches = Population(Patient(), size=2), Population(Coach())
+    door, out = Enter(people.ask), Exit(people.cured)
+    board, gate, ride, alight = Batch(2, into=coaches), Hold(now >= 3), Delay(10), Unbatch()
+    path = door >> board >> gate >> ride >> alight >> out
+
+
+@pytest.mark.parametrize("time", [2, 5])
+def test_a_load_that_is_withdrawn_can_let_its_items_out(time):
+    class Rescue(Journey):
+        tow = Withdraw(Journey.coaches.fail)
+        rescue = tow >> Journey.alight
+
+    final = simulate(Rescue(**{"coaches.fails_at": time})).final
+    assert (list(final["people.left"]), final["out.mean_stay"]) == ([time, time], time - 0.5)
+
+
+@pytest.mark.parametrize("has_path", [False, True])
+def test_a_load_cannot_be_withdrawn_with_no_way_for_its_items(has_path):
+    with pytest.raises(ModelError, match=r"'board' packs items that .* let out: board >> tow"):
+
+        class Scrapping(Journey):
+            tow = Withdraw(Journey.coaches.fail)
+            if has_path:
+                scrap = Sink()
+                away = tow >> scrap
+
+
+@pytest.mark.parametrize("time", [2, 5])
+def test_a_run_stops_when_a_load_is_lost_with_its_items(time):
+    class Towing(Journey):
+        call = InPort("item")
+        tow = Withdraw(call)
+
+    class Town(Network, until=100):
+        line, order = Towing(), OutPort("item")
+        ordering = Couple(order, line.call)
+        decide = On(At(time), out=order(item=line.coaches[0]))
+
+    for model in Journey(**{"coaches.wrecked_at": time}), Town:
+        with pytest.raises(SimulationError, match=f"board at time {time}, a load was removed"):
+            simulate(model)
+
+
+def test_a_load_may_be_lost_if_its_items_go_at_the_same_time():
+    model = with_people(Journey(**{"coaches.wrecked_at": 5}), fatal=[5, 4])
+    assert len(simulate(model).final["people.left"]) == 0
+
+
+class Busy(Entity):
+    work, play, quit = OutPort(), OutPort(), OutPort()
+    worked, played = InPort(), InPort()
+    quits_at = Param(50)
+    begin, relax = On(At(0), out=work), On(At(1), out=play)
+    stop, note_work, note_play = On(After(quits_at), out=quit), On(worked), On(played)
+
+
+class Day(Network, until=30):
+    people, hands = Population(Busy(), size=1), Pool(2)
+    office, get, job, home = Enter(people.work), Seize(hands), Delay(10), Exit(people.worked)
+    park, grab, game, gate = Enter(people.play), Seize(hands), Delay(2), Exit(people.played)
+    working, playing = office >> get >> job >> home, park >> grab >> game >> gate
+
+
+def test_an_agent_can_be_in_two_flowcharts_that_nothing_joins():
+    run = simulate(Day, dt=1)
+    assert [list(run.times(f"people.note_{name}")) for name in ("work", "play")] == [[10], [3]]
+    assert (run.final["home.mean_stay"], run.final["gate.mean_stay"]) == (10, 2)
+    assert list(run["hands.in_use"][:5]) == [1, 2, 2, 1, 1]
+
+
+@pytest.mark.parametrize(("stages", "in_use", "worked"), [([Day.game], 1, 1), ([], 0, 0)])
+def test_an_agent_is_withdrawn_only_from_the_flowcharts_of_the_stages(stages, in_use, worked):
+    class Model(Day):
+        leave = Withdraw(Day.people.quit, *stages)
+
+    run = simulate(with_people(Model, quits_at=2), dt=1)
+    assert (run["hands.in_use"][2], run.final["gate.departures"]) == (in_use, 0)
+    assert run.final["home.mean_stay"] == 10 * worked
 
 
 def test_an_agent_comes_again_but_is_never_inside_twice():

@@ -459,6 +459,21 @@ def test_a_permanent_batch_removes_its_items():
     assert final["out.mean_stay"] == 2
 
 
+@pytest.mark.parametrize("permanent", [False, True])
+def test_items_count_in_a_batch_until_their_load_has_left(permanent):
+    class Model(Shop):
+        arrivals, out = source([0, 0, 1, 3]), Sink()
+        pack, truck = Batch(2, permanent=permanent), Delay(10, capacity=1)
+        unpack = Line() if permanent else Unbatch()
+        path = arrivals >> pack >> truck >> unpack >> out
+
+    assert simulate(Model, 5).final["pack.length"] == 2
+    final = simulate(Model).final
+    assert (final["pack.waits"], final["pack.longest_wait"], final["pack.mean_wait"]) == (4, 9, 4)
+    assert final["pack.mean_length"] == pytest.approx((9 + 7) / 100)
+    assert (final["pack.departures"], len(final["jobs.work"])) == (2, 0)
+
+
 def test_stages_reset_variables_as_items_come_in():
     class Model(Shop):
         takings, seen = Var(0), Observations()

@@ -46,6 +46,11 @@ NOT_NEGATIVE = "It must be a finite number, and not negative."
         ("Delay(exponential)", "needs a number or an expression for time="),
         ("Delay(lambda: 3)", "needs a number or an expression for time="),
         ("Line(priority='high')", "needs a number or an expression for priority=, not 'high'."),
+        ("Service(1, priority=math.nan)", "has NaN for priority=."),
+        ("Hold(math.nan)", "has NaN for until=."),
+        ("Line(reset={Var(0): math.nan})", "has NaN for reset=."),
+        ("Source(jobs, at=1, values={'work': math.nan})", "has NaN for values=."),
+        ("Source(jobs, at=1, values={'work': [math.nan]})", "has NaN for values=."),
         ("Service(1, server=2)", "has no option 'server'. Did you mean 'servers'?"),
         ("Service(1, timout=2)", "has no option 'timout'. Did you mean 'timeout'?"),
         ("Batch(2, capacity=3)", "has no option 'capacity'."),
@@ -238,6 +243,40 @@ def test_a_mistake_beside_the_path(block, problem):
             "4: The Batch 'it' packs items that would never be let out: it >> b.",
         ),
         (
+            "Delay(1)",
+            "d, out = Delay(1), None; p = start >> it >> d >> it",
+            "4: The Delay 'it' is in a circle with no way out ('it', 'd'), which 'start' fills "
+            "without end.",
+        ),
+        (
+            "Service(1, crew, units=2)",
+            "s = Seize(crew); p = start >> s >> it >> out",
+            "4: The Service 'it' asks for units of 'crew' for items that hold some already, from "
+            "'s'. That makes 3, but it can never have more than 2.",
+        ),
+        (
+            "Seize(crew)",
+            "s, z = Seize(crew), Seize(crew); p = start >> s >> z >> it >> out",
+            "4: The Seize 'it' asks for units of 'crew' for items that hold some already, from "
+            "'s', 'z'. That makes 3",
+        ),
+        (
+            "Service(1, crew, capacity=0)",
+            "w = Service(1, crew); p = start >> w >> it >> out",
+            "4: The Service 'it' has capacity=0, but items come straight from 'w', which takes or "
+            "gives back units of 'crew' in the same step",
+        ),
+        (
+            "Service(1, crew, capacity=0)",
+            "s, d, r = Seize(crew), Delay(1), Release(crew); p = start >> s >> d >> r >> it >> out",
+            "4: The Service 'it' has capacity=0, but items come straight from 'r'",
+        ),
+        (
+            "Enter(jobs.ask)",
+            "p = start >> out; e = Enter(jobs.ask); q, r = it >> out, e >> out",
+            "5: The Enter 'e' waits for 'jobs.ask', and so does 'it'",
+        ),
+        (
             "WarmUp(1)",
             "p = start >> out; again = WarmUp(2)",
             "5: The WarmUp 'again' is the second in its network.",
@@ -278,6 +317,74 @@ def test_a_mistake_that_shows_in_a_run(block, problem):
     with pytest.raises(SimulationError) as failure:
         simulate(model, seed=1)
     assert str(failure.value).startswith("model.py:4: ") and problem in str(failure.value)
+
+
+HOLDING = "s = Seize(crew); path = start >> s >> it >> out"
+HOLDING_A_WHILE = "s, d = Seize(crew), Delay(1); path = start >> s >> d >> it >> out"
+FORK = "path, a, b = start >> it, it.a >> out, it.b >> out"
+BESIDE = "w = Service(1, it); path = start >> w >> out"
+
+
+@pytest.mark.parametrize(
+    ("parts", "problem"),
+    [
+        (["Delay(1 - now)"], "for the Delay 'it', has a negative delay, -1."),
+        (["Line(timeout=-now)", "p, q = start >> it >> out, it.timed_out >> out"], "the Line 'it'"),
+        (["Line(priority=log(-now))"], "for the Line 'it', has no value"),
+        (["Branch(a=two, b=0.5)", FORK], "In it at time 0, the probabilities are negative or"),
+        (["Branch(a=item.work, b=0.5)", FORK], "for the Branch 'it', has no value"),
+        (["Pool(1, time_to_failure=two - 3, repair_time=1)", BESIDE], "'it.units.fail' has a neg"),
+        (["Pool(1, time_to_failure=1, repair_time=-two)", BESIDE], "'it.units.mend' has a neg"),
+        (["Service(1, crew, units=2 * item.work)", HOLDING], "In it at time 1, an item holds"),
+        (["Service(1, crew, units=2 * item.work, capacity=0)", HOLDING_A_WHILE], TOO_MANY),
+        (["Service(1, crew, units=3 * item.work, capacity=0)"], f"In it at time 1, {TOO_MANY}"),
+    ],
+)
+def test_a_fault_is_told_at_the_block_whose_option_caused_it(parts, problem):
+    with pytest.raises(SimulationError) as failure:
+        simulate(define(*parts), seed=1)
+    assert str(failure.value).startswith("model.py:4: ") and problem in str(failure.value)
+
+
+@pytest.mark.parametrize(
+    ("block", "paths"),
+    [
+        ("Sink()", "out = None; path = start >> it"),
+        ("Batch(1, permanent=True)", "path = start >> it >> out"),
+    ],
+)
+def test_a_block_cannot_remove_an_item_from_outside(block, paths):
+    shop = define(block, f"come = InPort('item'); door = Enter(come); way = door >> it; {paths}")
+
+    class Town(habm.Network):
+        people, store = habm.Population(Job(), size=1), shop()
+        send = OutPort("item")
+        visit = habm.On(habm.At(0.5), out=send(item=people[0]))
+        coming = habm.Couple(send, store.come)
+
+    with pytest.raises(SimulationError, match=r"^model.py:4: .* 'it' cannot remove an item that"):
+        simulate(Town, 5)
+
+
+@pytest.mark.parametrize(
+    ("options", "more"),
+    [
+        ("rate=1, limit=3", ""),
+        ("at=[0, 1]", ""),
+        ("rate=1", "pull = Withdraw(jobs.ask)"),
+        ("rate=1", "eject = On(At(5), do=destroy(jobs[0]))"),
+    ],
+)
+def test_a_circle_is_no_mistake_if_items_need_not_pile_up_in_it(options, more):
+    paths = f"s = Source(jobs, {options}); p, q = start >> out, s >> it >> it; {more}"
+    assert simulate(define("Delay(1)", paths), seed=1).final["it.departures"] > 0
+
+
+def test_an_item_may_ask_for_more_of_a_pool_that_is_large_enough():
+    model = define("Service(0.5, crew)", HOLDING)
+    assert simulate(model).final["out.departures"] == 19
+    with pytest.raises(SimulationError, match=r"model.py:4: In it at time 1, an item holds"):
+        simulate(model(**{"crew.size": 1}))
 
 
 def test_a_number_that_is_set_later_is_checked_too():

@@ -44,6 +44,7 @@ class Builder:
         self.crew = self.add(self.pick(
             lambda: Pool(CREW),
             lambda: Pool(shifts={0: CREW, 3: 1}, period=5, interrupt=self.either(False, True)),
+            lambda: Pool(shifts={0: CREW, 3: 1}, period=5, time_to_failure=9, repair_time=1),
             lambda: Pool(CREW, time_to_failure=integers(1, 6), repair_time=integers(0, 3)),
         ))  # fmt: skip
         self.limits = {}
@@ -154,8 +155,8 @@ def test_no_item_is_lost_or_doubled(chart, seed):
     stages = [block for block in blocks if hasattr(block, "items")]
     batches = [block for block in stages if isinstance(block, Batch)]
     places = sum(s.length + (s.busy if isinstance(s, Service) else 0) for s in stages)
-    for batch in batches:  # a load stands for its contents, also while it is still at its batch
-        places += total(batch.loads.items_left - 1) + batch._filling.length
+    for batch in batches:  # a load stands for its contents, once it has left its batch
+        places += total(batch.loads.items_left - 1, where=~batch._filling.holds(batch.loads))
     measures = {"places": Aux(places), "claimed": Aux(total(chart.people.inside))}
     measures["out_of_step"] = Aux(total(chart.people.inside * (chart.people.inside - 1)))
     measures["in_use"] = Aux(chart.crew.in_use)

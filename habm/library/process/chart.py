@@ -30,7 +30,6 @@ class Chart(Paths):
             for problem in block._problems:
                 raise block.mistake(problem)
         super().__init__(model)
-        self.owner = blocks[0]
         self.elements: dict[str, Declaration] = {}
         self.edges: list[tuple[Phase, Block, str, Callable[[], Edge]]] = []
         self.listeners: list[tuple[Value, Block, bool]] = []  # and whether it takes every message
@@ -75,14 +74,22 @@ class Chart(Paths):
             self.elements[full_name] = make()
         return self.elements[full_name]
 
-    @property
-    def inside(self) -> Any:
-        """The items that have left a front, keyed by the time at which they began."""
-        return self.part(self.owner, "_inside")
+    def require(self, block: Measured, name: str, condition: Value, problem: str) -> None:
+        """Fail the run, with these words, when the condition stops holding."""
+        self.set(block, f"_{name}_rule", block._rule(condition, problem))
 
-    def everywhere(self) -> list[Value]:
-        """An item in the process is in one of these, keyed by the time at which it began."""
-        return [self.inside, *(queue for front in self.fronts for queue in front._places())]
+    def beside(self, stage: Stage, kind: type[B]) -> list[B]:
+        """The stages of one kind in its process."""
+        return [other for other in self.processes[stage] if isinstance(other, kind)]
+
+    def inside(self, stage: Stage) -> Any:
+        """The items of its process that have left a front, keyed by the time they began."""
+        return self.part(self.processes[stage][0], "_inside")
+
+    def everywhere(self, stage: Stage) -> list[Value]:
+        """An item in its process is in one of these, keyed by the time at which it began."""
+        stages = self.beside(stage, Holding)
+        return [self.inside(stage), *(queue for s in stages for queue in s._beginners(self))]
 
     def edge(
         self,
@@ -92,8 +99,9 @@ class Chart(Paths):
         effect: Effect,
         phase: Phase,
         only_if: Value = True,
+        doc: str | None = None,
     ) -> None:
-        edge = On(event, only_if=only_if, order=phase.order, **effect.labels())
+        edge = On(event, only_if=only_if, order=phase.order, doc=doc, **effect.labels())
         self.edges.append((phase, block, name, lambda: edge))
 
     def hear(self, block: Block, name: str, port: Value, effect: Effect, only_if: Value) -> None:
@@ -153,7 +161,7 @@ class Chart(Paths):
     def settle(self, move: Move) -> None:
         """End a move in a stage where the item stays."""
         if move.began is not None:
-            move = move.plus(effect=put(self.inside, move.item, move.began))
+            move = move.plus(effect=put(self.inside(move.origin), move.item, move.began))
         self.finish(move)
 
     def finish(self, move: Move) -> None:
@@ -172,7 +180,7 @@ class Chart(Paths):
         Gives the rest of the move, and what was chosen.
         """
         name = f"{move.name}_{self.model.name_of(chooser)}{topic}"
-        chosen = self.part(move.origin, f"_{name}")
+        chosen = self.part(chooser, f"_{self.model.name_of(move.origin)}_{name}")
         self.decisions.setdefault(move.origin, []).append(chosen)
         undecided = Guard(move.ready & ~chosen.holds(move.item))
         self.edge(

@@ -75,7 +75,11 @@ class Measured(LibraryBlock):
         is_lambda = is_lambda and value.__module__ != "habm.random"
         problem = f"needs a number or an expression for {name}=, not {describe_value(value)}."
         is_sound = isinstance(value, Expr | numbers.Real) or is_lambda
-        return 1 if self._refuse(not is_sound, problem) else value
+        return 1 if self._refuse(not is_sound, problem) or self._refuse_nan(name, value) else value
+
+    def _refuse_nan(self, name: str, *values: Value) -> bool:
+        has_nan = any(is_number(value) and value != value for value in values)
+        return self._refuse(has_nan, f"has NaN for {name}=. Give it a number.")
 
     def _number(self, name: str, value: Value) -> Value:
         """A plain number becomes a param, so that an experiment can vary it."""

@@ -19,13 +19,18 @@ from habm.library.process.measures import Measured, ratio
 from habm.library.process.moves import Phase
 
 
-class Unit(Entity):
-    """One unit of a pool that breaks down."""
+def _unit(**times: Value) -> Entity:
+    """Each pool declares its own kind, so that a fault of a unit is told at the pool's line."""
 
-    time_to_failure, repair_time = Draw(1), Draw(1)
-    working, broken = Mode(), Mode()
-    fail = working.to(broken, After(time_to_failure), order=Phase.CLOCKS.order)
-    mend = broken.to(working, After(repair_time), order=Phase.CLOCKS.order)
+    class Unit(Entity):
+        """One unit of a pool that breaks down."""
+
+        time_to_failure, repair_time = Draw(1), Draw(1)
+        working, broken = Mode(), Mode()
+        fail = working.to(broken, After(time_to_failure), order=Phase.CLOCKS.order)
+        mend = broken.to(working, After(repair_time), order=Phase.CLOCKS.order)
+
+    return Unit(**times)
 
 
 class Pool(Measured):
@@ -84,7 +89,7 @@ class Pool(Measured):
                 "has units that break down, so its size can read only params. To vary the number "
                 "on duty, use shifts=.",
             )
-            unit = Unit(**{name: self._number(name, time) for name, time in failures.items()})
+            unit = _unit(**{name: self._number(name, time) for name, time in failures.items()})
             self.units: Any = Population(unit, size=self._most if self._shifts else self.size)
             broken = count(self.units.broken & (index < self.on_duty))
         self.broken = Aux(broken)

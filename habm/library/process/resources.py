@@ -6,17 +6,21 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Unpack
 
 from habm.formalism.blocks import Block
+from habm.formalism.declarations import label
+from habm.formalism.errors import listing
 from habm.formalism.expressions import Value, describe_value
 from habm.formalism.variables import Aux, Queue
 from habm.library.effects import NOTHING, put, take
 from habm.library.parts import all_of, any_of, equals, is_number
 from habm.library.process.batches import repacked
 from habm.library.process.chart import Chart
-from habm.library.process.moves import Move
+from habm.library.process.moves import Move, Phase
 from habm.library.process.paths import Layers
 from habm.library.process.pools import Pool
 from habm.library.process.stages import ONWARD, Hooks, Stage
 from habm.library.process.waiting import Line, LineOptions
+
+_TOO_MANY = "an item asks for more units than its pool can ever have"
 
 
 class Seize(Line):
@@ -64,7 +68,7 @@ class Seize(Line):
             self._require(
                 f"units_{number}",
                 fits if is_number(amount) else (self.length == 0) | fits,
-                "an item asks for more units than its pool can ever have, or for fewer than none",
+                f"{_TOO_MANY}, or for fewer than none",
             )
 
     def arrows(self) -> list[tuple[Block, str, Block]]:
@@ -98,6 +102,7 @@ class Seize(Line):
                 raise self.mistake(
                     f"asks for {units:g} units, but {name} can never have more than {most:g}."
                 )
+            self._limit_holdings(chart, pool)
             chart.set(pool, "in_use", Aux(sum(u._using(chart, pool) for u in users(chart, pool))))
         rivals = [user for pool in self._needs(chart) for user in users(chart, pool)]
         if self._preempts and all(rival._priority is None for rival in rivals):
@@ -105,6 +110,56 @@ class Seize(Line):
                 "has preempt=True, but all items are equally urgent, so it would never interrupt. "
                 "Give it a priority=, such as item.rank: the lowest is the most urgent."
             )
+
+    def _limit_holdings(self, chart: Chart, pool: Pool) -> None:
+        """An item that asks for more of a pool would wait for ever for the units that it has."""
+        number = self._needs(chart)[pool]
+        if not _route(chart, self, pool, users(chart, pool), holding=True):
+            return
+        advice = f"Release '{pool._label}' first, or make it larger"
+        takers = [
+            u for u in users(chart, pool) if not _route(chart, self, pool, [u], holding=False)
+        ]
+        amounts = [stage._asked[stage._needs(chart)[pool]] for stage in (self, *takers)]
+        least = sum(filter(is_number, amounts))
+        if is_number(pool._most) and least > pool._most:
+            raise self.mistake(
+                f"asks for units of '{pool._label}' for items that hold some already, from "
+                f"{listing(map(label, takers))}. That makes {least:g}, but it can never have more "
+                f"than {pool._most:g}. {advice}."
+            )
+        fits = self._fits(chart, pool, self.items.first, self._first_needs(number))
+        chart.require(
+            self,
+            f"holdings_{number}",
+            (self.length == 0) | fits,
+            f"an item holds units of '{pool._label}' and asks for more, so that it would have more "
+            f"than there can ever be. {advice}",
+        )
+
+    def _fits(self, chart: Chart, pool: Pool, item: Value, units: Value) -> Value:
+        return sum(held.key(item) for held in seized(chart, self, pool)) + units <= pool._largest
+
+    def _refuse_handover(self, chart: Chart, move: Move) -> None:
+        """Whether an item could go on at once is judged before its move has changed the pool."""
+        for pool in self._needs(chart):
+            others = [s for s in move.passed if isinstance(s, Release) and pool in s._gives(chart)]
+            is_user = move.origin in users(chart, pool) and move.phase != Phase.TIMEOUTS
+            for other in [move.origin] if is_user else others:
+                raise self.mistake(
+                    f"has capacity=0, but items come straight from '{label(other)}', which takes "
+                    f"or gives back units of '{label(pool)}' in the same step, so each would stand "
+                    "in its own way. Give it a capacity of 1 or more, or put a Line before it."
+                )
+
+    def _watch_door(self, chart: Chart, move: Move, amounts: list[Value]) -> None:
+        """With no line to wait in, an item that asks for too much would wait unseen before it."""
+        for pool, number in self._needs(chart).items():
+            if not is_number(amounts[number]) or seized(chart, self, pool):
+                name = f"{chart.model.name_of(move.origin)}_{move.name}_{number}"
+                fits = self._fits(chart, pool, move.item, amounts[number])
+                is_sound = ~move.ready | (self._capacity >= 1) | fits
+                chart.require(self, name, is_sound, f"{_TOO_MANY}, with any that it holds")
 
     def _holders(self, chart: Chart, pool: Pool) -> Any:
         return chart.part(self, f"_holders_{self._needs(chart)[pool]}")
@@ -120,6 +175,10 @@ class Seize(Line):
                 if self._capacity is not None:  # whether it has a place may depend on a draw
                     move, amounts[number] = chart.decide(move, self, amounts[number], f"_{number}")
                 noting += put(self._asked[number], move.item, amounts[number])
+        if equals(self._settings.get("capacity"), 0) and move.origin is not self:
+            self._refuse_handover(chart, move)
+        if self._capacity is not None and (self, "balked") not in chart.next:
+            self._watch_door(chart, move, amounts)
         priority, can_push = self._priority_of(chart, move.item), False
         if self._lets_push_in() and move.origin is not self:
             if self._priority is not None:
@@ -227,14 +286,27 @@ def workers(chart: Chart, pool: Pool) -> list[Any]:
     return [stage for stage in users(chart, pool) if not stage._keeps_units]
 
 
-def seized(chart: Chart, *pools: Pool) -> list[Queue]:
-    """The queues of the items that hold units of these pools, or of any, from a `Seize`."""
+def seized(chart: Chart, beside: Stage, *pools: Pool) -> list[Queue]:
+    """The queues of the items that have seized units of these pools, or of any, in a process."""
     return [
         stage._holders(chart, pool)
-        for stage in chart.all(Seize)
+        for stage in chart.beside(beside, Seize)
         for pool in (stage._needs(chart) if stage._keeps_units else ())
         if pool in pools or not pools
     ]
+
+
+def _route(chart: Chart, end: Stage, pool: Pool, takers: list[Seize], holding: bool) -> str:
+    """A way to a stage for an item that holds units from one of these, or for one that does not."""
+
+    def after(stage: Stage, holds: Layers) -> Layers:
+        if stage in takers and stage._keeps_units:
+            return (*holds[:-1], True)
+        if isinstance(stage, Release) and pool in stage._gives(chart):
+            return (*holds[:-1], False)
+        return repacked(stage, holds)
+
+    return chart.route(after, lambda stage, holds: stage is end and holds[-1] == holding)
 
 
 class Release(Stage):
@@ -254,25 +326,15 @@ class Release(Stage):
 
     def _join(self, chart: Chart) -> None:
         for pool in self._gives(chart):
-            if route := self._route_without(chart, pool):
+            if route := _route(chart, self, pool, users(chart, pool), holding=False):
                 raise self.mistake(
                     f"releases '{pool._label}', but items can reach it without having seized that: "
                     f"{route}. Put a Seize before it. A Service gives its units back by itself."
                 )
 
-    def _route_without(self, chart: Chart, pool: Pool) -> str:
-        def after(stage: Stage, holds: Layers) -> Layers:
-            if stage in users(chart, pool) and stage._keeps_units:
-                return (*holds[:-1], True)
-            if isinstance(stage, Release) and pool in stage._gives(chart):
-                return (*holds[:-1], False)
-            return repacked(stage, holds)
-
-        return chart.route(after, lambda stage, holds: stage is self and not holds[-1])
-
     def _room(self, chart: Chart) -> Value:
         return chart.room_after(self)
 
     def _receive(self, chart: Chart, move: Move) -> None:
-        giving = take(move.item, *seized(chart, *self._gives(chart)))
+        giving = take(move.item, *seized(chart, self, *self._gives(chart)))
         chart.follow(self, ONWARD, move.plus(effect=giving + self._passing(chart, move.item)))

@@ -12,7 +12,7 @@ from habm.formalism.items import item
 from habm.formalism.modes import Mode
 from habm.formalism.variables import Var
 from habm.library.effects import NOTHING, add
-from habm.library.parts import all_of, is_number, is_random
+from habm.library.parts import all_of, is_fixed, is_number, is_random
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Move
 from habm.library.process.resources import Seize
@@ -121,6 +121,17 @@ class Branch(Stage):
             if not self._refuse(hasattr(self, name) or hasattr(self, f"to_{name}"), problem):
                 setattr(self, name, Way(self, name))
                 setattr(self, f"to_{name}", Var(0))
+
+    def _join(self, chart: Chart) -> None:
+        """Probabilities that vary are checked by the draw: they need be sound only then."""
+        shares = list(self._settings.values())
+        are_fixed = all(
+            is_fixed(p) and not is_random(p) and not chart.model.reads_item(p) for p in shares
+        )
+        if self._by_chance and are_fixed and not all(map(is_number, shares)):
+            are_sound = all_of(*(p >= 0 for p in shares), abs(sum(shares) - 1) <= 1e-9)
+            problem = "the probabilities are negative or do not add up to 1"
+            chart.require(self, "shares", are_sound, problem)
 
     def _room(self, chart: Chart) -> Value:
         return all_of(*(chart.room_after(self, way) for way in self._ways))

@@ -11,10 +11,11 @@ from habm.formalism.entity import Entity
 from habm.formalism.events import Every, Guard, Rate
 from habm.formalism.expressions import Expr, Value, as_list, describe_value
 from habm.formalism.functions import ceil, floor, lookup, minimum, now, where
+from habm.formalism.modes import Mode
 from habm.formalism.structure import Population, create
 from habm.formalism.variables import Param, Var
 from habm.library.effects import NOTHING, Effect, add, assign
-from habm.library.parts import equals, is_number
+from habm.library.parts import declared_in, equals, is_number
 from habm.library.process.chart import Chart
 from habm.library.process.moves import Phase
 from habm.library.process.stages import ONWARD, Holding, Hooks
@@ -89,6 +90,8 @@ class Source(Holding):
             self._missed = Param(self._count_before(now))
             self._passed = Var(self._missed)
         self._is_timetabled = bool(times) and rate is interarrival is on is None
+        for value in (values or {}).values():
+            self._refuse_nan("values", *(value if _is_list(value) else [value]))
         self._given = {
             name: self._in_turn(name, list(value), times) if _is_list(value) else value
             for name, value in (values or {}).items()
@@ -138,7 +141,8 @@ class Source(Holding):
         is_mixed = not (all(map(is_number, values)) or all(isinstance(v, str) for v in values))
         problem = f"has {len(values)} values of '{name}', one for each item,"
         if (
-            self._refuse(is_mixed or not values, f"needs plain numbers or strings for '{name}'.")
+            self._problems
+            or self._refuse(is_mixed or not values, f"needs plain numbers or strings for '{name}'.")
             or self._refuse(not equals(self._size, 1), f"{problem} so it cannot have a size=.")
             or self._refuse(
                 self._is_timetabled and len(values) != len(times),
@@ -157,6 +161,13 @@ class Source(Holding):
 
     def _origins(self) -> list[Declaration]:
         return [self.population]
+
+    def _piles_up(self) -> bool:
+        streams = [e for e in self._events if isinstance(e, Every | Rate)]
+        has_no_end = bool(streams) or self._rate is not None or self._gap is not None
+        elements = declared_in(self.population).values()
+        can_die = any(isinstance(element, Mode) and element.final for element in elements)
+        return has_no_end and self._most is None and not can_die
 
     def _destination(self, chart: Chart) -> Holding:
         """Items are created straight into a plain line that only such sources lead to."""

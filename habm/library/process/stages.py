@@ -25,6 +25,7 @@ from habm.library.process.moves import Move
 
 if TYPE_CHECKING:
     from habm.library.process.chart import Chart
+    from habm.library.process.paths import Paths
 
 ONWARD = ""  # the name of a stage's ordinary way out
 
@@ -89,7 +90,8 @@ class Stage(Measured):
         reset = hooks.get("reset") or {}
         is_wrong = self._refuse(not isinstance(reset, Mapping), "needs reset={variable: value}.")
         self._reset = {} if is_wrong else reset
-        for variable in self._reset:
+        for variable, value in self._reset.items():
+            self._refuse_nan("reset", value)
             self._refuse(
                 isinstance(variable, Param | Aux) or bool(getattr(variable, "_through", ())),
                 f"cannot reset {describe_value(variable)}. It can reset the network's own stocks "
@@ -155,6 +157,22 @@ class Stage(Measured):
     def _origins(self) -> list[Declaration]:
         """The population or component whose entities it brings into the process, if it is known."""
         return []
+
+    def _piles_up(self) -> bool:
+        """Whether it brings in items without end, of a kind that cannot end its own life."""
+        return False
+
+    def _pulls_from(self, paths: Paths) -> list[Holding]:
+        """The stages that it takes items out of, other than by a path."""
+        return []
+
+    def _pulls_loads_of(self, paths: Paths) -> list[Stage]:
+        """The batches whose loads those items are, if that is known."""
+        return []
+
+    def _pulls_anything(self) -> bool:
+        """Whether those items may be of any kind."""
+        return False
 
     def _room(self, chart: Chart) -> Value:
         """Whether any item could come in now."""
@@ -226,6 +244,10 @@ class Holding(Stage):
     def _places(self) -> list[Value]:
         """An item here is in one of these, keyed by the time at which it came in."""
         return [self._since]
+
+    def _beginners(self, chart: Chart) -> list[Value]:
+        """Its queues of items that `Chart.inside` does not have yet, keyed as that is."""
+        return self._places() if self in chart.fronts else []
 
     def _notes(self, chart: Chart) -> list[Value]:
         """The queues, other than `items`, that may have an item while it is in that."""
