@@ -1,5 +1,6 @@
 """When work is interrupted and when it is not, on traces that can be worked out on paper."""
 
+import numpy as np
 import pytest
 
 from habm import (
@@ -105,6 +106,27 @@ def test_a_loss_system_with_preemption(units, servers, at, ranks, served, turned
         path, a, b = arrivals >> way >> link >> out, link.balked >> away, link.preempted >> away
 
     assert outcome(Model, "ended", "lost", "link.mean_length") == [served, turned_away, 0]
+
+
+def test_a_loss_system_with_several_units_agrees_with_a_plain_loop():
+    rng, size = np.random.default_rng(1), 400
+    at, work = np.cumsum(rng.exponential(0.5, size)), rng.exponential(1, size)
+    rank, units = rng.permutation(size), rng.integers(1, 5, size)
+
+    class Model(Shop, until=1000):
+        arrivals, out, away = source(at, work=work, rank=rank, units=units), done(), lost()
+        link = Service(item.work, 5, units=item.units, capacity=0, priority=item.rank, preempt=True)
+        path, a, b = arrivals >> link >> out, link.balked >> away, link.preempted >> away
+
+    ends, served = np.full(size, float(NEVER)), []
+    for new in range(size):
+        served = sorted((job for job in served if ends[job] > at[new]), key=rank.__getitem__)
+        if units[new] + sum(units[job] for job in served if rank[job] < rank[new]) <= 5:
+            while units[new] + units[served].sum() > 5:
+                ends[served.pop()] = NEVER
+            served.append(new)
+            ends[new] = at[new] + work[new]
+    assert outcome(Model, "ended") == [pytest.approx(ends)]
 
 
 def test_an_urgent_item_passes_a_full_line():
