@@ -19,7 +19,7 @@ from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Couple, Operation, Population, create
 from habm.formalism.variables import Aux, Queue, Ref, Var
 from habm.library.control.interface import NAME, Role
-from habm.library.control.wiring import ACTIVITIES, Wiring, worth_showing
+from habm.library.control.wiring import ACTIVITIES, Wiring, final_modes, worth_showing
 from habm.library.effects import add, change, take
 from habm.library.parts import all_of, any_of, is_number
 from habm.library.process.measures import Measured
@@ -236,9 +236,9 @@ class Activity(Measured):
         """A member in a final mode is removed. A component only stops, and then cannot say so."""
         for name, given in self._roles.items():
             role = given.current(wiring.model)
-            if not role.is_many and role.final_modes():
+            if not role.is_many and (finals := final_modes(role.holder)):
                 quit = wiring.outlet(f"_quit_for_{name}", self._each.quit)
-                stops, out = Becomes(any_of(*role.final_modes())), quit(to=role.part("_activity"))
+                stops, out = Becomes(any_of(*finals)), quit(to=role.part("_activity"))
                 wiring.add(f"_notice_{name}", On(stops, out=out, order=ACTIVITIES))
 
     def _hear_proposals(self, wiring: Wiring) -> None:

@@ -107,7 +107,7 @@ class Interface(Block):
     def _add_path(self, repeat: Value) -> None:
         """Steps count from 1. At 0 the next is yet to be looked up, and comes after ``_last``."""
         step, last, has_asked = self._step, self._last, self._has_asked = Var(0), Var(0), Var(False)
-        self._withdraw, self._skip = OutPort(), InPort()
+        self._withdraw = OutPort()
         again, end = len(self._steps) + 1, len(self._steps) + 2
         self.is_done = Aux(step == end)
         following: Value = end if repeat is False else where(repeat, again, end)
@@ -119,7 +119,6 @@ class Interface(Block):
         self._note = On(Guard((step > 0) & (last != step)), reset={last: step}, order=ACTIVITIES)
         if repeat is not False:
             self._begin_anew = On(Guard(step == again), reset={step: 0, last: 0})
-        self._pass_over = On(self._skip, only_if=has_asked, reset={step: 0, has_asked: False})
         self._stop_asking = On(
             Guard(has_asked & ~is_ready),
             out=self._withdraw,
@@ -134,6 +133,9 @@ class Interface(Block):
             setattr(self, f"request_{name}", request := OutPort())
             ask = self._free.stay(Guard(is_next & ~has_asked), out=request, reset={has_asked: True})
             setattr(self, f"ask_{name}", ask)
+            setattr(self, f"_skip_{name}", skip := InPort())
+            is_awaited, onward = has_asked & self._is_at(mode), {step: 0, has_asked: False}
+            setattr(self, f"_pass_over_{name}", On(skip, only_if=is_awaited, reset=onward))
 
     def _asks_for(self) -> list[str]:
         return [label(mode) for mode, _ in self._steps if not mode.final]
@@ -195,10 +197,6 @@ class Role:
         """The ports by which their own rules start this activity."""
         names = [name for name in declared_in(self.holder) if name.endswith(f"._start_{self.mode}")]
         return [inside(self.holder, name) for name in names]
-
-    def final_modes(self) -> list[Any]:
-        modes = {name: m for name, m in declared_in(self.holder).items() if isinstance(m, Mode)}
-        return [inside(self.holder, name) for name, mode in modes.items() if mode.final]
 
     def is_like(self, other: "Role") -> bool:
         return label(self.holder) == label(other.holder) and self.mode == other.mode

@@ -22,15 +22,17 @@ from habm.formalism.expressions import (
     formula,
 )
 from habm.formalism.functions import where
-from habm.formalism.items import substitute
+from habm.formalism.items import item, substitute
 from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Operation, Population
 from habm.formalism.variables import Ref, Var
 from habm.library.control.activities import Activity
+from habm.library.control.handovers import Handover, wire_news
 from habm.library.control.interface import NAME, Interface, Role
-from habm.library.control.requests import Requests
+from habm.library.control.requests import SETTLED, Requests
 from habm.library.control.units import Unit
 from habm.library.control.wiring import ACTIVITIES, Wiring, holders, inside, worth_showing
+from habm.library.control.withdrawals import wire_withdrawals
 from habm.library.effects import NOTHING, Effect, assign
 from habm.library.parts import all_of, declared_in, is_pick, is_random
 
@@ -66,6 +68,7 @@ class Rule(Block):
         self._unit, self._trigger, self._target = Unit._read(self, unit), trigger, target
         self._only_if, self._to, self._interrupt, self._given = only_if, to, interrupt, given
         self._out, self._reset, self._do = as_list(out), reset or {}, as_list(do)
+        self._passes_on = False  # whether the request that it takes lives on in its target
         for operation in self._do:
             if isinstance(operation, Operation) and operation._label is None:
                 set_label(operation, "do")  # its edge is made later, so it must not count as lost
@@ -105,8 +108,16 @@ class Rule(Block):
             return unit._depth(model), units.index(unit)
 
         elements: dict[str, Declaration] = {}
+        handovers: list[Handover] = []
         for rule in sorted(rules, key=rank):
-            elements |= _Firing(rule, model).wiring
+            firing = _Firing(rule, model)
+            elements |= firing.wiring
+            handovers += firing.handovers
+        for requests in model.all(Requests)[:1]:
+            wiring = Wiring(requests, model)
+            wire_withdrawals(wiring, handovers)
+            wire_news(wiring, handovers)
+            elements |= wiring
         return elements
 
 
@@ -132,20 +143,22 @@ class Dispatch(Rule):
             )
         self._requests, self._choose = requests, choose
         super().__init__(requests._unit, True, target, **options)
+        self._passes_on = isinstance(target, Requests) and options.get("item", item) is item
 
     def _subject(self, model: ClassBody) -> tuple[Value, Value, Effect]:
         requests = model.current(self._requests)
-        if self._choose is None:
-            return (
-                requests.items.first,
-                requests.length > 0,
-                requests._dispatching(requests.items.first),
-            )
-        ref = as_ref(formula(self._choose))
-        if is_pick(ref._term):
-            ref = _narrowed(ref, requests.items.holds(_members(ref)))
-        is_there = _anyone(ref) if is_pick(ref._term) else requests.items.holds(ref)
-        return ref, (requests.length > 0) & is_there & ~ref.empty, requests._dispatching(ref)
+        ref, is_there = requests.items.first, requests.length > 0
+        if self._choose is not None:
+            ref = as_ref(formula(self._choose))
+            if is_pick(ref._term):
+                ref = _narrowed(ref, requests.items.holds(_members(ref)))
+            is_there &= (
+                _anyone(ref) if is_pick(ref._term) else requests.items.holds(ref)
+            ) & ~ref.empty
+        effect = requests._dispatching(ref)
+        if not self._passes_on:
+            effect += requests._ending(model, ref, requests._origin.key(ref), SETTLED)
+        return ref, is_there, effect
 
     def settings(self) -> Mapping[str, Value]:
         return worth_showing({**super().settings(), "choose": self._choose})
@@ -178,6 +191,7 @@ class _Firing:
         self.item, is_there, self.effect = rule._subject(model)
         self.needs = [unit._allows(), is_there, self.about(rule._only_if)]
         self.given = rule._given
+        self.handovers: list[Handover] = []
         self.to = self.about(rule._to)
         self.bring_about(rule._target)
         if rule._interrupt is not None:
@@ -191,6 +205,12 @@ class _Firing:
             event, only_if = Guard(all_of(self.about(rule._trigger), *self.needs)), True
         edge = On(event, only_if=only_if, order=unit._order, **self.effect.labels())
         self.wiring.add("fire", edge)
+
+    @property
+    def source(self) -> Requests:
+        """Those of a `Dispatch`."""
+        requests: Requests = self.rule._requests
+        return self.model.current(requests)
 
     def about(self, value: Value) -> Value:
         if value is None or value is True:
@@ -229,8 +249,7 @@ class _Firing:
         """``item``, and what a request has kept, pass by name."""
         known = {} if self.item is None else {"item": self.item}
         if isinstance(self.rule, Dispatch):
-            kept = self.model.current(self.rule._requests)._kept
-            known |= {name: values.key(self.item) for name, values in kept.items()}
+            known |= {name: values.key(self.item) for name, values in self.source._kept.items()}
         if extra := [name for name in self.given if name not in names]:
             raise self.rule.mistake(f"is given {listing(extra)}, for which it has no use.")
         known |= {name: self.about(value) for name, value in self.given.items()}
@@ -280,11 +299,12 @@ class _Firing:
         return (asked or list(unfilled))[0]
 
     def file(self, requests: Requests) -> None:
-        if isinstance(self.rule, Dispatch) and self.model.current(self.rule._requests) is requests:
+        if isinstance(self.rule, Dispatch) and self.source is requests:
             raise self.rule.mistake("files each request where it came from, without end.")
         fields = self.fields(("item", *requests._kept))
         if not is_random(fields["item"]):
-            self.effect += requests._filing(self.model, fields["item"], fields)
+            origin = self.source._origin.key(self.item) if self.rule._passes_on else None
+            self.effect += requests._filing(self.model, fields["item"], fields, origin)
             return
         # Filing reads the item several times. So it is drawn here, and filed by a second edge.
         noted: dict[str, Value] = {}
@@ -313,8 +333,13 @@ class _Firing:
                 f"does not say whose '{label(target)}' is meant. Write to=pick(...)."
             )
         elif isinstance(self.rule, Dispatch):
-            to = self.model.current(self.rule._requests)._address(self.rule, port, self.item)
+            to = self.source._address(self.rule, port, self.item)
         self.effect += Effect(out=(outlet(to=to, **self.fields(port._fields)),))
+        if self.rule._passes_on:
+            self.handovers.append(handover := Handover(self.wiring, self.source, target))
+            self.effect += handover.passing(self.item)
+            if handover.has_stopped is not False:
+                self.needs.append(~handover.has_stopped)
 
     def propose(self, mode: Mode) -> None:
         """The network's Activity with that mode hears it, and starts."""

@@ -19,6 +19,7 @@ D = TypeVar("D", bound=Declaration)
 # for it. All rules of system units have one order, so that the messages of one arrive before the
 # next is tried.
 READING, WRITING, ACTIVITIES, INDIVIDUAL, SYSTEM = -100, -99, -1, 0, 1
+REPORTING = ACTIVITIES - 0.5  # the end of a request is known before its holder can be removed
 
 
 class Wiring(dict[str, Declaration]):
@@ -74,6 +75,11 @@ def worth_showing(settings: Mapping[str, Value]) -> dict[str, Value]:
 def inside(holder: Declaration, name: str) -> Any:
     """``holder.name``, also for a private part of a block."""
     return seen_through(holder, declared_in(holder)[name])
+
+
+def final_modes(holder: Any) -> list[Any]:
+    modes = {name: m for name, m in declared_in(holder).items() if isinstance(m, Mode)}
+    return [inside(holder, name) for name, mode in modes.items() if mode.final]
 
 
 def holders(model: ClassBody) -> Iterable[Any]:
