@@ -15,10 +15,8 @@ from habm.random import exponential
 def when(run, edge):
     """The time at which each member took the edge."""
     events = run.events[run.events.edge == edge]
-    return {
-        int(name[name.index("[") + 1 : -1]): t
-        for name, t in zip(events.entity, events.time, strict=True)
-    }
+    members = events.entity.str.extract(r"\[(\d+)\]")[0].astype(int)
+    return dict(zip(members, events.time, strict=True))
 
 
 LEFT, SEEN = "patients.interface.leave_gone", "patients.interface.start_seen"

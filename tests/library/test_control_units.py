@@ -3,13 +3,14 @@
 import pytest
 
 from habm import (
-    After, At, Couple, Entity, Every, Guard, InPort, Mode, ModelError, Network, On, OutPort, Param,
-    Population, Ref, Stock, Var, count, create, destroy, index, now, pick, simulate,
+    After, At, Couple, Entity, Every, Flow, Guard, InPort, Mode, ModelError, Network, On, OutPort,
+    Param, Population, Ref, SimulationError, Stock, Var, count, create, destroy, index, now, pick,
+    simulate,
 )  # fmt: skip
 from habm.library import (
     Activity, Dispatch, IndividualUnit, Interface, Listen, Requests, Rule, SystemUnit, Update, item,
 )  # fmt: skip
-from habm.random import integers
+from habm.random import choice, integers
 
 
 def sequence(run, suffix=".fire"):
@@ -408,3 +409,68 @@ def test_a_participant_is_drawn_only_where_that_draw_is_not_needed_again():
     for roles in lambda m: {"front": pick(m)}, lambda m: {"front": m[0], "back": m[integers(2)]}:
         with pytest.raises(ModelError, match="'order' cannot be sure of a participant for 'back'"):
             firm(roles)
+
+
+class Sufferer(Client):
+    """Pains are 6, 4 + t, 2t and 5: the worst is first 0's, then 1's and from time 4 on 2's."""
+
+    pain, growth = Stock(0), Param(0)
+    worsening = Flow(growth, target=pain)
+
+
+class Surgery(Bureau):
+    clients = Population(Sufferer(pain=[6, 4, 0, 5], growth=[0, 1, 2, 0]), size=4)
+    advisers = Population(Adviser(), size=1)
+    talk = Activity(5, client=clients.advised, adviser=advisers.advising)
+    assign = Dispatch(Bureau.cases, talk, choose=pick(clients, by=-clients.pain))
+
+
+def test_a_choice_may_rank_by_a_stock():
+    class Inboxes(Surgery):
+        advisers = Population(Adviser(), size=1)
+        assign = Dispatch(
+            Surgery.cases,
+            advisers.inbox,
+            choose=pick(Surgery.clients, by=-Surgery.clients.pain),
+            to=pick(advisers, where=advisers.idle & (advisers.inbox.length == 0)),
+        )
+
+    for model in Surgery, Inboxes:
+        assert who(simulate(model), "clients.interface.start_advised") == [0, 2, 1, 3]
+
+
+def test_a_choice_by_a_stock_waits_for_its_where_and_refuses_a_condition_on_the_first():
+    clients = Surgery.clients
+    worst = pick(clients, where=clients.pain >= 7, by=-clients.pain)
+    run = simulate(extend(Surgery, assign=Dispatch(Surgery.cases, Surgery.talk, choose=worst)))
+    assert run.times("talk.begin") == pytest.approx([3, 8])
+    with pytest.raises(ModelError, match=r"units.py:\d+: The Dispatch 'assign' ranks .* where="):
+        rule = Dispatch(Surgery.cases, Surgery.talk, choose=worst, only_if=item.growth > 0)
+        extend(Surgery, assign=rule)
+
+
+def test_a_choice_passes_over_one_who_cannot_take_part():
+    class Visitor(Caller):
+        free, busy, seen = Mode(), Mode(), Mode()
+        interface = Interface(free, [seen])
+        return_ = busy.to(free, At(3))
+
+    class Desk(Network, until=9):
+        callers, desk = Population(Visitor(mode=["busy", "free"]), size=2), SystemUnit()
+        visit, calls = Activity(1, guest=callers.seen), Requests(desk, callers.call)
+        admit = Dispatch(calls, visit, choose=pick(callers, by=index))
+
+    assert list(simulate(Desk).times("visit.begin")) == [0, 3]
+
+
+def test_a_bad_duration_is_put_down_to_the_activity():
+    def lasting(duration):
+        talk = Activity(duration, client=B.clients.advised, adviser=B.advisers.advising)
+        return extend(B, talk=talk)
+
+    with pytest.raises(SimulationError, match=r"units.py:\d+: In talk at time 0, its duration is"):
+        simulate(lasting(-1 - integers(3)))
+    with pytest.raises(ModelError, match=r"units.py:\d+: The Activity 'talk' needs a number"):
+        lasting("long")
+    with pytest.raises(ModelError, match=r"units.py:\d+: (?!.*_each).*talk"):
+        simulate(lasting(choice(["long", "short"])))

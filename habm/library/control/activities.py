@@ -59,7 +59,8 @@ class Activity(Measured):
                 raise self.mistake(f"has no option '{name}'. {suggestion(name, OPTIONS)}")
         self._roles = {name: Role.read(self, mode) for name, mode in roles.items()}
         self._refuse(is_number(duration) and duration < 0, "has a negative duration.")
-        self._duration, self._resumes = duration, resume
+        self._duration = math.inf if duration is None else self._expression("duration", duration)
+        self._resumes = resume
         hooks = zip(MOMENTS, map(as_list, (on_start, on_end, on_interrupt)), strict=True)
         self._hooks = [(moment, port) for moment, ports in hooks for port in ports]
         for _, port in self._hooks:
@@ -135,6 +136,7 @@ class Activity(Measured):
             doc="it was started with a participant that is missing, has two roles, or is neither "
             "free nor in a mode that this activity interrupts",
         )
+        void = Mode(invariant=False, doc="its duration is negative. Write maximum(duration, 0)")
 
         def announcing(moment: str) -> list[Value]:
             return [events[moment](**refs)] + [
@@ -168,11 +170,12 @@ class Activity(Measured):
             **events,
             **{"ask": ask, "plan": plan, "quit": quit, "report": report},
             **{"length": length, "due": due, "forming": forming, "planning": planning},
-            **{"going": going, "over": over, "clash": clash},
+            **{"going": going, "over": over, "clash": clash, "void": void},
             "gather": forming.to(
                 planning, at_once, only_if=all_of(*are_there), out=gathering, order=ACTIVITIES
             ),
             "fail": forming.to(clash, at_once, order=ACTIVITIES),
+            "refuse": planning.to(void, plan, only_if=plan.length < 0, order=ACTIVITIES),
             "begin": planning.to(
                 going,
                 plan,
@@ -213,7 +216,8 @@ class Activity(Measured):
         wiring, ask, report = Wiring(self, model), self._each.ask, self._each.report
         wiring.update(super().wire(model))
         refs = {name: getattr(ask, name) for name in self._roles}
-        length = self._about(model, math.inf if self._duration is None else self._duration, refs)
+        length = self._about(model, self._duration, refs)
+        length = length + 0  # as a sum, so that a string or a ref is refused before the run
         starting = add(self.starts)
         ending = add(self.completions)
         breaking = add(self.interruptions)

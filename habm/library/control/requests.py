@@ -54,7 +54,9 @@ class Requests(Measured):
         settings = {"from": list(sources), "priority": priority, "only_if": only_if}
         super().__init__(worth_showing({**settings, "expires": expires, "outdated": outdated}))
         self._unit = Unit._read(self, unit)
-        self._priority, self._only_if = 0 if priority is None else priority, only_if
+        self._priority = 0 if priority is None else self._expression("priority", priority)
+        expires = None if expires is None else self._expression("expires", expires)
+        self._only_if = only_if
         self._expires, self._outdated, self._on_expiry = expires, outdated, on_expiry
         self._steps = [Role.read(self, source) for source in sources if isinstance(source, Mode)]
         self._ports = [source for source in sources if not isinstance(source, Mode)]

@@ -25,7 +25,7 @@ from habm.formalism.functions import where
 from habm.formalism.items import item, substitute
 from habm.formalism.modes import Mode, On
 from habm.formalism.structure import Operation, Population
-from habm.formalism.variables import Ref, Var
+from habm.formalism.variables import Aux, Flow, Output, Ref, Stock, Var
 from habm.library.control.activities import Activity
 from habm.library.control.handovers import Handover, wire_news
 from habm.library.control.interface import NAME, Interface, Role
@@ -151,14 +151,38 @@ class Dispatch(Rule):
         if self._choose is not None:
             ref = as_ref(formula(self._choose))
             if is_pick(ref._term):
-                ref = _narrowed(ref, requests.items.holds(_members(ref)))
-            is_there &= (
-                _anyone(ref) if is_pick(ref._term) else requests.items.holds(ref)
-            ) & ~ref.empty
+                ref = _narrowed(ref, self._is_eligible(model, _members(ref)))
+            is_there &= _anyone(ref) if is_pick(ref._term) else requests.items.holds(ref)
         effect = requests._dispatching(ref)
         if not self._passes_on:
             effect += requests._ending(model, ref, requests._origin.key(ref), SETTLED)
         return ref, is_there, effect
+
+    def _is_eligible(self, model: ClassBody, member: Formula) -> Value:
+        """Asked of each member, so that the guard need not know which of them ranks first."""
+        has_asked = model.current(self._requests).items.holds(member)
+        if not isinstance(self._target, Activity) or self._target._through:
+            return has_asked
+        activity = model.current(self._target)
+        role = activity._roles[self._role_of_item(model, activity)]
+        if label(member._term.value) != label(role.holder):
+            return has_asked & role.is_open_to(as_ref(member))
+        return has_asked & role.part("_can_{}")
+
+    def _role_of_item(self, model: ClassBody, activity: Activity) -> str:
+        steps = model.current(self._requests)._steps
+        unfilled = {name: role for name, role in activity._roles.items() if name not in self._given}
+        asked = [name for name, role in unfilled.items() if any(map(role.is_like, steps))]
+        if len({step.mode for step in steps}) > 1:
+            raise self.mistake(
+                "would start one activity for requests for several. Hold those apart."
+            )
+        if not (asked if steps else unfilled):
+            raise self.mistake(
+                f"has no role left in '{label(activity)}' for the object that made the request"
+                + (f", which asks for '{steps[0].mode}'." if steps else ".")
+            )
+        return (asked or list(unfilled))[0]
 
     def settings(self) -> Mapping[str, Value]:
         return worth_showing({**super().settings(), "choose": self._choose})
@@ -182,6 +206,17 @@ def _anyone(picked: Formula) -> Value:
     return apply(terms.Aggregate, "count", members, Formula(terms.ABSENT), allowed, via) > 0
 
 
+def _flows(term: terms.Term) -> bool:
+    """Whether it reads the time or a stock, also by way of named expressions."""
+    for part in terms.walk(term):
+        read = part.value if isinstance(part, terms.Mention) else None
+        if part == terms.NOW or isinstance(read, Stock | Flow):
+            return True
+        if isinstance(read, Aux | Output) and _flows(formula(read.expr)._term):
+            return True
+    return False
+
+
 class _Firing:
     """Works out the edge of one rule: what it needs, and what it does."""
 
@@ -203,6 +238,7 @@ class _Firing:
             event, only_if = rule._trigger, all_of(*self.needs)
         else:
             event, only_if = Guard(all_of(self.about(rule._trigger), *self.needs)), True
+            self.refuse_moving_choice(all_of(*self.needs))
         edge = On(event, only_if=only_if, order=unit._order, **self.effect.labels())
         self.wiring.add("fire", edge)
 
@@ -218,6 +254,17 @@ class _Firing:
         return as_ref(
             formula(value) if self.item is None else self.model.for_item(value, self.item)
         )
+
+    def refuse_moving_choice(self, condition: Value) -> None:
+        """A guard cannot watch an object that is another one from moment to moment."""
+        chosen = getattr(self.item, "_term", None)
+        if chosen is not None and is_pick(chosen) and _flows(chosen.args[2]):
+            if chosen in terms.walk(formula(condition)._term):
+                raise self.rule.mistake(
+                    "ranks requests by a value that changes continuously, so what it waits for "
+                    "cannot depend on which is first. Put conditions on the item in the where= of "
+                    "choose=pick(...), or rank by a Var."
+                )
 
     def require(self, ref: Value) -> Value:
         ref = as_ref(formula(ref))
@@ -263,7 +310,7 @@ class _Firing:
         activity._check_roles(self.rule, self.given)
         given = {name: self.about(value) for name, value in self.given.items()}
         if isinstance(self.rule, Dispatch):
-            given[self.role_of_item(activity, self.rule._requests)] = self.item
+            given[self.rule._role_of_item(self.model, activity)] = self.item
         chosen: dict[str, Value] = {}
         for name in [*given, *(name for name in activity._roles if name not in given)]:
             role = activity._roles[name]
@@ -275,28 +322,15 @@ class _Firing:
                     "made anew each time that it is read. Choose at random only with pick(), and "
                     "only for the last role that a population plays; or draw into a Ref first."
                 )
-            if is_pick(ref._term) and ref._term is not getattr(self.item, "_term", None):
+            if is_pick(ref._term) and ref._term is getattr(self.item, "_term", None):
+                self.needs += [ref != other for other in taken]  # it is among those who can
+            elif is_pick(ref._term):
                 others = [formula(role.holder) != other for other in taken]
                 ref = self.require(_narrowed(ref, all_of(role.part("_can_{}"), *others)))
             else:
                 self.needs += [~ref.empty, role.is_open_to(ref), *(ref != other for other in taken)]
             chosen[name] = ref
         self.effect += Effect(do=(activity.start(**chosen),))
-
-    def role_of_item(self, activity: Activity, requests: Requests) -> str:
-        steps = self.model.current(requests)._steps
-        unfilled = {name: role for name, role in activity._roles.items() if name not in self.given}
-        asked = [name for name, role in unfilled.items() if any(map(role.is_like, steps))]
-        if len({step.mode for step in steps}) > 1:
-            raise self.rule.mistake(
-                "would start one activity for requests for several. Hold those apart."
-            )
-        if not (asked if steps else unfilled):
-            raise self.rule.mistake(
-                f"has no role left in '{label(activity)}' for the object that made the request"
-                + (f", which asks for '{steps[0].mode}'." if steps else ".")
-            )
-        return (asked or list(unfilled))[0]
 
     def file(self, requests: Requests) -> None:
         if isinstance(self.rule, Dispatch) and self.source is requests:
