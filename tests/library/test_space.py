@@ -136,6 +136,39 @@ def test_trips_follow_each_other_also_if_they_have_no_length():
     assert list(simulate(Touring, 9).times("arrive")) == [3.5, 5.5, 5.5]
 
 
+@pytest.mark.parametrize("order", [-99, -1, 0, 1])
+def test_an_arrival_is_heard_though_a_timer_gives_a_new_command_in_that_instant(order):
+    class Bus(Van):
+        leave = On(Every(1, first=0), reset=Van.body.go_to(Van.x + 2, 0), order=order)
+
+    class Turning(Van):
+        turn = On(At(3.5), reset=Van.body.head(0), order=order)
+
+    run = simulate(Bus, 4)
+    assert (list(run.times("arrive")), run.final["x"]) == ([1, 2, 3, 4], 8)
+    run = simulate(Turning, 4.5)
+    assert (list(run.times("arrive")), run.final["x"]) == ([3.5], 5)
+
+
+@pytest.mark.parametrize("order", [-1, 0])
+def test_an_arrival_is_not_taken_for_that_of_the_next_trip(order):
+    class Shuttle(Van):
+        out, back, parked = Mode(), Mode(), Mode()
+        turn = out.to(back, At(3.5), reset=Van.body.go_to(0, 0), order=order)
+        arrive = back.to(parked, Van.body.arrived)
+
+    assert simulate(Shuttle, 9).times("arrive") == pytest.approx([6])
+
+
+def test_a_wall_and_a_cell_are_heard_though_a_timer_moves_the_body_in_that_instant():
+    class Hopping(Ball):
+        hop = On(Every(2), reset=Ball.body.jump_to(8, 0.5) | {Ball.vx: 1})
+
+    run = simulate(box(Hopping(x=8, y=0.5, vx=1), walls="stop", cell_size=1), 4)
+    assert list(run.times("balls.hit")) == [2, 4]
+    assert list(run.times("balls.enter")) == [0, 1, 2, 3, 4]
+
+
 def test_a_trip_takes_the_short_way_round_and_ends_at_a_wall():
     run = simulate(box(Van(x=1, to_x=8, y=2, to_y=2), walls="wrap"), 9)
     assert (list(run.times("balls.hit")), list(run.times("balls.arrive"))) == ([1.5], [2.5])
@@ -259,6 +292,39 @@ def test_a_body_that_halts_on_entering_a_cell_stays_in_it(vx, x, cell):
 
     run = simulate(box(Halting(x=x, vx=vx), 1, (0.7, 0.1), "wrap", 0.1), 3)
     assert (run.fired["balls.enter"], run.final["balls.body.cell"][0]) == (1, f"cells[{cell}]")
+
+
+@pytest.mark.parametrize("side", [0.1, 0.3, 0.7, 1.1])
+@pytest.mark.parametrize(
+    "position, command, start",
+    [(Var, None, 0), (Var, "jump_to", 0), (Var, "jump_to", 29.5), (Stock, None, 0),
+     (Stock, "jump_to", 0), (Stock, "go_to", 0), (Stock, "go_to", 29.5)],
+)  # fmt: skip
+def test_a_point_on_a_line_is_in_the_higher_cell_however_it_is_rounded(
+    side, position, command, start
+):
+    lines = [k * side for k in range(30)] + [round(k * side, 9) for k in range(30)]
+
+    class Placed(Entity):
+        line = Param(0)
+        x, y = position(start * side if command else line), position(0)
+        body = Body(x, y)
+        leave = command and On(At(1), reset=getattr(body, command)(line, 0))
+
+    run = simulate(box(Placed(line=lines), 60, (30 * side, side), cell_size=side), 40)
+    assert list(run.final["balls.body.column"]) == [*range(30)] * 2
+    np.testing.assert_allclose(run.final["balls.x"], lines, rtol=1e-15)
+
+
+def test_jumps_of_one_cell_from_line_to_line_miss_no_cell():
+    class Hopper(Entity):
+        x, y = Var(0), Var(0)
+        body = Body(x, y)
+        hop = On(Every(1), reset=body.jump_by(0.1, 0))
+
+    model = box(Hopper(), 1, (20, 0.1), cell_size=0.1)
+    run = simulate(model, 199, dt=1, record="balls.body.column")
+    assert list(run["balls.body.column"][:, 0]) == [*range(200)]
 
 
 class Patch(Cell):

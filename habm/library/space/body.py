@@ -20,14 +20,16 @@ Reset = dict[Any, Value]
 
 # The `order` of a body's edges. All are below 0, so a modeller's own edges find it inside the walls
 # and in the right cell. Where it is comes before which cell that is, and both before a search.
-CHECKS, COMMANDS, ARRIVING, WALLS = -0.99, -0.98, -0.97, -0.96
+CHECKS, COMMANDS, WALLS = -0.99, -0.98, -0.96
 CROSSING, FILING, SEEKING, SETTLED = -0.95, -0.94, -0.93, -0.92
+ARRIVING = -101  # before any other block can give a new command, which would wipe out the goal
 
 # What a reset has asked for. It only notes its arguments, and an edge of the body acts on them,
 # because a draw that stood in several formulas would be drawn several times.
 NOTHING, GO, HEAD, SEEK = "none", "go to", "head", "jump to vacancy"
 
 _BELOW = 1 - 1e-15  # times a line, which belongs to the cell above it, gives a point just under it
+_NEARLY = 1 - 1e-12  # likewise one that still counts as on it: 0.3 is a hair under 3 * 0.1
 _ROUNDING = 1e-9  # relative to the coordinates of a trip
 
 
@@ -75,10 +77,13 @@ class Body(LibraryBlock):
         self.width, self.height = Input(math.inf), Input(math.inf)
         self._stops, self._bounces, self.wraps = Input(False), Input(False), Input(False)
         self._has_cells, self._side = Input(False), Input(1)
+        # The engine allows for rounding where a stock meets a line, but compares a var exactly.
+        self._spacing = self._side if self._moves else _NEARLY * self._side
         self._columns, self._rows = Input(1), Input(1)
         self._command, self._goal_x, self._goal_y = Var(NOTHING), Var(0), Var(0)
-        self._due, self._has_arrived, self._is_clear = Var(math.inf), Var(False), Var(True)
+        self._due, self._has_arrived, self._is_clear = Var(math.inf), Var(True), Var(True)
         self.travelling = Aux(self._due < math.inf)
+        # Each flag is lowered and raised at once, so no later command can make its event lapse.
         self.arrived, self.hit_wall = Becomes(self._has_arrived), Becomes(self._is_clear)
         self._settle = On(Guard(~self._is_clear), reset={self._is_clear: True}, order=SETTLED)
         self._add_cells()
@@ -177,7 +182,7 @@ class Body(LibraryBlock):
     def _add_motion(self) -> None:
         self.along_x, self.along_y = Flow(self.vx, target=self.x), Flow(self.vy, target=self.y)
         pace, heading = self._pace, self._heading
-        done = {self._command: NOTHING, self._has_arrived: False}
+        done = {self._command: NOTHING}
         course = self.steer(pace * cos(heading), pace * sin(heading))
         self._turn = On(Guard(self._command == HEAD), reset=course | done, order=COMMANDS)
         self._check_speed = _refusal(pace < 0, "a body's speed must be 0 or more")
@@ -194,10 +199,12 @@ class Body(LibraryBlock):
         landing = {
             self.x: where(is_there, self._goal_x, self.x),
             self.y: where(is_there, self._goal_y, self.y),
-            self._has_arrived: is_there,
-            self._command: where(is_there, NOTHING, GO),
+            self._has_arrived: ~is_there,
+            self._command: where(is_there | (self._command != NOTHING), self._command, GO),
         }
         self._arrive = On(Guard(now >= self._due), reset=self.halt() | landing, order=ARRIVING)
+        has_arrived = self._has_arrived
+        self._announce = On(Guard(~has_arrived), reset={has_arrived: True}, order=ARRIVING)
 
     def _tolerance(self) -> Value:
         """How far rounding may take it from its course."""
@@ -206,7 +213,7 @@ class Body(LibraryBlock):
 
     def _add_cells(self) -> None:
         for name, place, slots in ("column", self.x, self._columns), ("row", self.y, self._rows):
-            slot = where(self._has_cells, _between(floor(place / self._side), 0, slots - 1), 0)
+            slot = where(self._has_cells, _between(floor(place / self._spacing), 0, slots - 1), 0)
             setattr(self, name, Var(slot))
         self.cell, self._cell_due = Ref(), Input(None)
         self.entered = Becomes(self.cell == self._cell_due)
@@ -255,8 +262,8 @@ class Body(LibraryBlock):
 
     def _add_crossings(self, axis: Axis) -> None:
         """At a crossing the position may round either way, so each puts it in the new cell."""
-        place, slot, last = axis.place, axis.slot, axis.slots - 1
-        low, high, reached = slot * self._side, (slot + 1) * self._side, floor(place / self._side)
+        place, slot, last, side = axis.place, axis.slot, axis.slots - 1, self._spacing
+        low, high, reached = slot * side, (slot + 1) * side, floor(place / side)
         back = {slot: _between(reached, 0, slot - 1), place: minimum(place, _BELOW * low)}
         forth = {slot: _between(reached, slot + 1, last), place: maximum(place, high)}
         for name, crosses, reset in (
