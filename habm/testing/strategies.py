@@ -90,17 +90,41 @@ def messages(
 
 
 def _field(kind: Kind, path: Path) -> Any:
-    st, field = _hypothesis().strategies, terms.Field(path)
-    strings, low, high = _strings(kind, field), -math.inf, math.inf
-    for edge in kind.edges.values():
-        for stored in (kind.variables[n] for n, value in edge.reset.items() if value == field):
-            if SORTS[stored] == "ref":
-                return st.none()
-            if SORTS[stored] == "string":
-                strings += _strings(kind, make.named(stored.name))
-            if stored.range:
-                low, high = max(low, stored.range[0]), min(high, stored.range[1])
-    return st.sampled_from(strings) if strings else _floats(*_closed(low, high, 0))
+    st = _hypothesis().strategies
+    strings: list[str] = []
+    low, high = -math.inf, math.inf
+    for owner, field in _arrivals(kind, path):
+        strings += _strings(owner, field)
+        for edge in owner.edges.values():
+            for stored in (owner.variables[n] for n, value in edge.reset.items() if value == field):
+                if SORTS[stored] == "ref":
+                    return st.none()
+                if SORTS[stored] == "string":
+                    strings += _strings(owner, make.named(stored.name))
+                if stored.range:
+                    low, high = max(low, stored.range[0]), min(high, stored.range[1])
+    if strings:
+        return st.sampled_from(list(dict.fromkeys(strings)))
+    return _floats(*_closed(low, high, 0))
+
+
+def _arrivals(root: Kind, path: Path) -> list[tuple[Kind, Term]]:
+    """Each kind that a field of the root's port reaches unchanged, and its name there."""
+    kinds, found = root.kinds_by_place(), [path]
+
+    def readers(field: Path) -> Iterator[tuple[Path, Term]]:
+        """The entity that has the port, and the networks around it."""
+        return ((field[:depth], terms.Field(field[depth:])) for depth in range(len(field) - 1))
+
+    for known in found:
+        for place, field in readers(known):
+            kind = kinds[place]
+            routes = [(route.target, route.fields) for route in kind.event_maps.values()]
+            routes += [((s.port,), s.fields) for edge in kind.edges.values() for s in edge.out]
+            for port, fields in routes:
+                passed = [(*place, *port, name) for name in fields if fields[name] == field]
+                found += [each for each in passed if each not in found]
+    return [(kinds[place], field) for known in found for place, field in readers(known)]
 
 
 def _terms(kind: Kind) -> Iterator[Term]:
@@ -110,6 +134,9 @@ def _terms(kind: Kind) -> Iterator[Term]:
     for edge in kind.edges.values():
         roots += [edge.only_if, *edge.reset.values(), *edge.targets.values()]
         roots += [argument for event in edge.events for argument in event.arguments]
+        roots += [value for send in edge.out for value in send.fields.values()]
+    for coupling in kind.event_maps.values():
+        roots += [coupling.where, *coupling.fields.values()]
     return (part for root in roots for part in terms.walk(root))
 
 

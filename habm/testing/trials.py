@@ -1,5 +1,6 @@
 """Runs a model for a test, and words what went wrong."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -28,6 +29,8 @@ Message = tuple[float, str] | tuple[float, str, Mapping[str, Any]]  # time, InPo
 
 EVENTS_SHOWN, VALUES_SHOWN, MEMBERS_SHOWN = 5, 20, 8
 _SEEN = "(seen)"
+# How a failure names what an assertion has added to the model: it all serves to watch a condition.
+_ADDED = re.compile(r"(?:the [a-z ]+ )?'(?:(?:[\w.]+\.)?\([\w .]+\)|stop=)'")
 
 
 class Violation(AssertionError):
@@ -84,9 +87,16 @@ class Trial:
             raise ValueError(f"{self.root.name} has no horizon. Give {caller}() an until.")
         if "stop" in options:
             raise TypeError(f"{caller}() takes no stop=. Give it an earlier until.")
-        span = max(self.until - start_of(self.root.kind, options), 1)  # it needs no samples
+        start = start_of(self.root.kind, options)
+        span = max(self.until - start, 1)  # it needs no samples
         self.options = {"record": [], "dt": span, **options}
         self.messages: list[Message] = sorted(self.options.pop("messages", ()), key=lambda m: m[0])
+        for time, port, *_ in self.messages:
+            if not start <= time <= self.until:
+                raise ValueError(
+                    f"{self.caller}() is given a message to '{port}' at time {time:.12g}, but its "
+                    f"run is from {start:.12g} to {self.until:.12g}. Drop it, or extend the run."
+                )
         self.read: list[str] = []  # the names in its conditions, which a failure shows first
 
     def condition(self, value: Value, sees_removal: bool = False) -> tuple[Term, Path]:
@@ -144,7 +154,9 @@ class Trial:
         return make.all_of(terms.build(sympy.Le, terms.NOW, sympy.Float(self.until)), condition)
 
     def failed(self, failure: SimulationError) -> Violation:
-        return self.violation(f"The run of {self.root.name} failed. {failure}")
+        problem = _ADDED.sub(f"the condition of {self.caller}()", str(failure))
+        problem = problem.replace("In  at time", f"In {self.root.name} at time")
+        return self.violation(f"The run of {self.root.name} failed. {problem}")
 
     def violation(self, headline: str) -> Violation:
         run, state = self.run, state_of(self.run)

@@ -266,3 +266,35 @@ def test_the_state_at_a_wrong_event_has_had_messages_that_came_from_an_iterator(
     with pytest.raises(Violation) as caught:
         assert_sequence(Dated, ["hear", "hear"], messages=iter([(1990.5, "news")]), start=None)
     assert (caught.value.time, caught.value.state["heard"]) == (1991, 1)
+
+
+@pytest.mark.parametrize("time", [-1, 12])
+def test_a_message_outside_the_run_is_refused(time):
+    class Dial(Entity, until=10):
+        setting, turn = Var(0), InPort()
+        store = On(turn, reset={setting: 7})
+
+    with pytest.raises(ValueError, match=f"'turn' at time {time}, but its run is from 0 to 10"):
+        assert_always(Dial, Dial.setting < 5, messages=[(time, "turn")])
+
+
+def test_a_condition_with_no_value_is_named_as_the_assertions_own():
+    class Tank(Entity, until=9):
+        level = Stock(2)
+        draining, shut = Mode(rates={level: -1}), Mode(final=True)
+        close = draining.to(shut, At(8))
+
+    class Farm(Network, until=9):
+        tanks = Population(Tank(), size=2)
+
+    root = Tank.level**0.5
+    for name, check in {
+        "assert_always": lambda: assert_always(Tank, root >= 0),
+        "assert_never": lambda: assert_never(Farm, Farm.tanks.level**0.5 > 5),
+        "assert_eventually": lambda: assert_eventually(Tank(level=-1), root > 5),
+        "assert_response": lambda: assert_response(Tank, root > 5, Tank.shut, 1),
+    }.items():
+        with pytest.raises(AssertionError) as caught:
+            check()
+        assert f", the condition of {name}() has no value" in str(caught.value)
+        assert "'(" not in str(caught.value) and "In  at" not in str(caught.value)

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import find, given, settings, strategies as st
 
 from habm import (
-    At, Aux, Couple, Entity, InPort, Input, Mode, Network, On, Param, Stock, Var, now, simulate,
+    At, Aux, Couple, Entity, InPort, Input, Mode, Network, On, Param, Population, Stock, Var, now,
+    simulate,
 )  # fmt: skip
 from habm.testing import assert_always, messages, states
 
@@ -103,3 +104,26 @@ def test_states_are_judged_at_the_models_own_start():
         sound = Mode(invariant=x + now >= 3000)
 
     assert simulate(find(states(Dated), lambda _: True, settings=seeded), 1990).final["x"] == 1010
+
+
+def test_a_field_is_followed_along_couplings_to_where_it_is_used():
+    class Store(Entity):
+        put, level = InPort("amount", "sort"), Var(0, range=(0, 9))
+        take = On(put, only_if=put.sort == "grain", reset={level: put.amount})
+
+    class Site(Network):
+        put, stores = InPort("amount", "sort"), Population(Store(), size=2)
+        inward = Couple(put, stores.put)
+
+    class Firm(Network, until=5):
+        order, site = InPort("size", "sort", "region"), Site()
+        inward = Couple(order, site.put, map={"amount": order.size}, where=order.region == "north")
+
+    @settings(max_examples=20, deadline=None, database=None, derandomize=True)
+    @given(messages(Firm))
+    def check(sent):
+        for _, _, fields in sent:
+            assert (fields["sort"], fields["region"]) == ("grain", "north")
+            assert 0 <= fields["size"] <= 9
+
+    check()
