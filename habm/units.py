@@ -32,10 +32,19 @@ _CURRENCIES = {
     "¥": "¥", "jpy": "¥", "yen": "¥", "₹": "₹", "inr": "₹", "rupee": "₹",
 }  # fmt: skip
 _MULTIPLES = {"k": 1e3, "M": 1e6, "G": 1e9}
-_SINGULARS = {
-    "people": "person", "children": "child", "men": "man", "women": "woman", "mice": "mouse",
-    "geese": "goose", "wolves": "wolf", "calves": "calf", "larvae": "larva", "lives": "life",
-    "bacteria": "bacterium", "leaves": "leaf", "loaves": "loaf", "shelves": "shelf",
+# Endings that differ between a singular and its plural, both without a last "s". A word that only
+# happens to end so, as olive does, changes in the same way as its own plural.
+_ENDINGS = {
+    "people": "person", "children": "child", "men": "man", "mice": "mouse", "lice": "louse",
+    "geese": "goose", "teeth": "tooth", "oxen": "ox", "ae": "a", "si": "se", "zze": "z", "zz": "z",
+    "lve": "lf", "eave": "eaf", "oave": "oaf", "oove": "oof", "arve": "arf", "thieve": "thief",
+    "live": "life", "knive": "knife", "wive": "wife", "indice": "index", "vertice": "vertex",
+    "matrice": "matrix", "appendice": "appendix", "criteria": "criterion", "ova": "ovum",
+    "phenomena": "phenomenon", "mitochondria": "mitochondrion", "bacteria": "bacterium",
+    "strata": "stratum", "data": "datum", "media": "medium", "sera": "serum", "genera": "genus",
+    "fungi": "fungus", "nuclei": "nucleus", "cacti": "cactus", "loci": "locus", "foci": "focus",
+    "cocci": "coccus", "bacilli": "bacillus", "stimuli": "stimulus", "alumni": "alumnus",
+    "axi": "ax", "taxi": "taxi",
 }  # fmt: skip
 _COUNTED = ("count", "cycle", "turn", "pc", "point", "hand", "link", "bus", "molecule", "particle")
 _SHORT_PLURALS = ("hrs", "yrs", "lbs", "kgs", "kms")
@@ -236,9 +245,15 @@ def _meaning(word: str) -> Unit:
         return unit ** int(word[-1])
     if len(word) > 3 and (unit := _physical(lower, may_be_short=False)):
         return unit
-    # A singular and its plural need only come to the same stem: city and cities to "citi".
-    stem = re.sub("y$", "i", _SINGULARS.get(lower, lower).rstrip("es")) or lower
-    return Unit({f"#{stem}": 1})
+    return Unit({f"#{_stem(lower)}": 1})
+
+
+def _stem(word: str) -> str:
+    """A singular and its plural need only come to the same: city and cities to "citi"."""
+    stem = word.removesuffix("s")
+    if ending := max(filter(stem.endswith, _ENDINGS), key=len, default=""):
+        stem = stem.removesuffix(ending) + _ENDINGS[ending]
+    return re.sub("y$", "i", stem.rstrip("es")) or word
 
 
 def _physical(word: str, may_be_short: bool = True) -> Unit | None:

@@ -61,6 +61,22 @@ def test_undeclared_words(one, other, ratio):
     assert (quotient.dimensions, quotient.scale) == ({}, approx(ratio))
 
 
+@pytest.mark.parametrize(
+    "pair",
+    "diagnosis/diagnoses analysis/analyses crisis/crises axis/axes knife/knives half/halves "
+    "wolf/wolves life/lives leaf/leaves midwife/midwives woman/women fisherman/fishermen "
+    "grandchild/grandchildren tooth/teeth index/indices criterion/criteria fungus/fungi "
+    "larva/larvae bacterium/bacteria quiz/quizzes new_diagnosis/new_diagnoses "
+    "olive/olives valve/valves specimen/specimens taxi/taxis slice/slices virus/viruses".split(),
+)
+def test_a_plural_is_its_singular(pair):
+    assert all(parse(word).counted for word in pair.split("/")) and not parse(pair).dimensions
+
+
+def test_words_that_look_alike_stay_apart():
+    assert all(parse(pair).dimensions for pair in ("tax/taxi", "safe/save", "bed/beer"))
+
+
 def test_everyday_words_are_not_read_as_a_prefix_and_a_unit():
     words = "unit cat cars ants rat pig fish mat cycle pcs person widget".split()
     dimensions = [tuple(parse(word).counted) for word in words]
