@@ -1,7 +1,10 @@
-"""The panel of a model's blocks: a flowchart, and beside each block what it has to do with."""
+"""The panels of a model's blocks: a flowchart and the rest, each block beside what it touches."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
+
+import networkx as nx
+from attrs import evolve
 
 from habm.diagrams.graph import ArrowRole, Figure, Line, Node, NodeRole, Panel, notes
 from habm.diagrams.labels import say
@@ -11,6 +14,7 @@ from habm.formalism.terms import Path, Text
 from habm.phrasing.phrases import event_given
 
 _VARIABLES: dict[str, NodeRole] = {"stock": "stock", "input": "signal", "output": "signal"}
+_FLOWCHART = "Flowchart"
 
 
 class _Tie(NamedTuple):
@@ -27,7 +31,8 @@ def block_name(block: spec.Block) -> Node:
     return Node("mention", [Line(block.name, "name")])
 
 
-def blocks_panel(subject: Subject) -> Panel:
+def block_panels(subject: Subject) -> list[Panel]:
+    """The flowchart and the other blocks, each if there is any."""
     kind = subject.kind
     panel = Panel("Blocks", "blocks")
     outermost = [block for block in kind.blocks.values() if not kind.block_of(block.name)]
@@ -45,17 +50,33 @@ def blocks_panel(subject: Subject) -> Panel:
     }
     _add_arrows(kind, panel, nodes)
     _add_ties(subject, panel, nodes)
-    if any(arrow.role == "route" for arrow in panel.arrows):
-        panel.title = "Flowchart"
-    return panel
+    chart = _in_flowchart(panel)
+    parts = _part(panel, _FLOWCHART, chart), _part(panel, panel.title, {*panel.nodes} - chart)
+    return [part for part in parts if part.nodes]
 
 
 def flowchart_figure(subject: Subject) -> Figure | None:
-    panel = blocks_panel(subject)
-    if not any(arrow.role == "route" for arrow in panel.arrows):
-        return None
-    panel.title = ""
-    return Figure(subject.heading("Process"), [], [panel])
+    panels = [evolve(p, title="") for p in block_panels(subject) if p.title == _FLOWCHART]
+    return Figure(subject.heading("Process"), [], panels) if panels else None
+
+
+def _in_flowchart(panel: Panel) -> set[Node]:
+    """All that arrows join to a route, and the warm-up of its statistics."""
+    graph = nx.Graph((arrow.tail, arrow.head) for arrow in panel.arrows)
+    seeds = {arrow.tail for arrow in panel.arrows if arrow.role == "route"}
+    if seeds:
+        seeds |= {node for node in panel.nodes if node.symbol == "WarmUp"}
+    return seeds.union(*(part for part in nx.connected_components(graph) if part & seeds))
+
+
+def _part(panel: Panel, title: str, nodes: set[Node]) -> Panel:
+    return evolve(
+        panel,
+        title=title,
+        nodes=[node for node in panel.nodes if node in nodes],
+        arrows=[arrow for arrow in panel.arrows if arrow.tail in nodes],
+        beside={node: other for node, other in panel.beside.items() if node in nodes},
+    )
 
 
 def _lines(kind: spec.Specification, block: spec.Block) -> list[Line]:

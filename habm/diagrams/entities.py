@@ -3,7 +3,7 @@
 import sympy
 from attrs import evolve
 
-from habm.diagrams.blocks import block_name, blocks_panel
+from habm.diagrams.blocks import block_name, block_panels
 from habm.diagrams.dynamics import ARRAYS
 from habm.diagrams.graph import Figure, Line, Node, NodeRole, Panel, name_lines, notes
 from habm.diagrams.labels import (
@@ -31,7 +31,7 @@ def entity_figure(subject: Subject) -> Figure:
     continuous, guard, discrete = _stocks_and_flows(subject), _guard(kind), _transitions(subject)
     continuous.inlets, continuous.outlets = signals(kind, "input"), signals(kind, "output")
     discrete.inlets, discrete.outlets = ports(kind, "in"), ports(kind, "out")
-    panels = [continuous, guard, discrete, blocks_panel(subject)]
+    panels = [continuous, guard, discrete, *block_panels(subject)]
     panels = [p for p in panels if p.nodes or p.inlets or p.outlets]
     return _figure(kind, heading("Entity", subject), panels)
 

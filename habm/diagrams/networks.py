@@ -2,7 +2,7 @@
 
 from attrs import evolve
 
-from habm.diagrams.blocks import block_name, blocks_panel
+from habm.diagrams.blocks import block_name, block_panels
 from habm.diagrams.entities import executive_figure, heading, ports, signals
 from habm.diagrams.graph import ArrowRole, Figure, Line, Node, Panel, notes
 from habm.diagrams.labels import say
@@ -21,8 +21,8 @@ def network_figure(subject: Subject, titles: Titles) -> Figure:
         if isinstance(element, spec.EventMap | spec.SignalMap):
             structure.add_coupling(element)
     structure.add_executive_interface()
-    panel, blocks, executive = structure.panel, blocks_panel(subject), structure.executive
-    if not blocks.nodes:
+    panel, blocks, executive = structure.panel, block_panels(subject), structure.executive
+    if not blocks:
         return Figure(heading("Network", subject), [], [panel])
     # Beside its blocks, a network may have little else to show.
     assert executive.inside
@@ -31,13 +31,13 @@ def network_figure(subject: Subject, titles: Titles) -> Figure:
     if panel.nodes == [executive] and not (panel.inlets or panel.outlets):
         body = executive.inside
         lines = [*heading("Network", subject), *notes(_ALL_EXECUTIVE * bool(body.panels))]
-        return evolve(body, heading=lines, panels=[blocks, *body.panels], is_executive=False)
+        return evolve(body, heading=lines, panels=[*blocks, *body.panels], is_executive=False)
     tables = executive.inside.tables
     if executive.inside.panels or executive in joined:
         tables = []
     else:
         panel.nodes.remove(executive)
-    return Figure(heading("Network", subject), tables, [blocks, panel])
+    return Figure(heading("Network", subject), tables, [*blocks, panel])
 
 
 def lone_executive_figure(subject: Subject, titles: Titles) -> Figure:
@@ -49,7 +49,7 @@ def lone_executive_figure(subject: Subject, titles: Titles) -> Figure:
     ends = {end for arrow in panel.arrows for end in (arrow.tail, arrow.head)}
     nodes = [node for node in panel.nodes if node in ends or node is structure.executive]
     panel = evolve(panel, title="The executive and what it touches", nodes=nodes)
-    panels = [each for each in (blocks_panel(subject), panel) if each.nodes]
+    panels = [each for each in (*block_panels(subject), panel) if each.nodes]
     return Figure(heading("Network", subject), [], panels)
 
 

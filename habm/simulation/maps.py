@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _SIDE, _KEY_WIDTH = 6.0, 2.0  # inches
 _MOST_KINDS = 10  # of values with a colour each; the rest share a grey
 _MOST_ARROWS = 2000  # more would be a blur
+_MOST_BORDERS = 100  # cells along a side; the borders of more would hide their colours
 _MARKERS = "o^sDvP"
 _SCALES, _CELL_SCALE = ("viridis", "plasma", "cool"), "YlGn"
 _CELL_COLOURS = (
@@ -123,12 +124,21 @@ class Picture:
                 np.zeros((1, 1, 4)), origin="lower", extent=(0, right, 0, top),
                 interpolation="nearest",
             )  # fmt: skip
+            self.paint_borders(layer, right, top)
             return image, self.colouring(layer, "s")
         earlier = sum(not other.are_cells for other in self.scene.layers[:number])
         marker = _MARKERS[earlier % len(_MARKERS)]
         dots = self.axes.scatter([], [], s=self.area, marker=marker, linewidths=0, zorder=3)
         dots.set_clip_on(False)  # those on a wall would be cut in half
         return dots, self.colouring(layer, marker)
+
+    def paint_borders(self, cells: Layer, right: float, top: float) -> None:
+        """Without them, cells of one colour would look like no cells at all."""
+        columns, rows = (len(np.unique(axis)) for axis in cells.points[0].T)
+        if 0 < (most := max(columns, rows)) <= _MOST_BORDERS:
+            style: Any = {"colors": "0.5", "alpha": 0.4, "linewidths": min(0.6, 15 / most)}
+            self.axes.vlines(np.linspace(0, right, columns + 1), 0, top, zorder=1, **style)
+            self.axes.hlines(np.linspace(0, top, rows + 1), 0, right, zorder=1, **style)
 
     def colouring(self, layer: Layer, marker: str) -> Any:
         if not layer.values:

@@ -8,7 +8,7 @@ import sympy
 
 from habm import (
     At, Aux, Block, Couple, Entity, Flow, Guard, InPort, Input, Links, Mode, Network, Observations,
-    On, OutPort, Param, Population, Queue, Ref, Stock, create, describe, draw, link, total,
+    On, OutPort, Param, Population, Queue, Ref, Stock, Var, create, describe, draw, link, total,
 )  # fmt: skip
 from habm.diagrams.viewing import Request
 from habm.phrasing.formulas import formula
@@ -19,7 +19,8 @@ from habm.formalism import terms
 from habm.formalism.entity import specify
 from habm.formalism.topology import Newcomers, Topology
 from habm.library import (
-    Branch, Delay, Enter, Exit, Pool, Release, Seize, Service, Sink, Source, full, within,
+    Branch, Delay, Enter, Exit, Pool, Release, Rule, Seize, Service, Sink, Source, SystemUnit,
+    WarmUp, full, within,
 )  # fmt: skip
 from habm.library.process.stages import Stage
 from habm.random import exponential
@@ -265,3 +266,24 @@ def test_every_class_of_term_has_a_printed_form():
 
 def _arity(kind):
     return 2 if kind is terms.Without else 3
+
+
+def test_blocks_that_are_no_part_of_a_flowchart_have_a_panel_of_their_own():
+    class Mixed(Network):
+        staff, warm_up, rounds = Pool(1), WarmUp(5), Var(0)
+        door, desk, out = Source(rate=1), Service(1, pool=staff), Sink()
+        path = door >> desk >> out
+        office = SystemUnit()
+        inspect = Rule(office, rounds < desk.length, reset={rounds: rounds + 1})
+
+    def blocks(view):
+        panels = [p for figure in Request(Mixed).figures(view) for p in figure.all_panels()]
+        return {
+            panel.title: {node.lines[0].text for node in panel.nodes if node.role == "block"}
+            for panel in panels
+            if panel.role == "blocks"
+        }
+
+    chart = {"staff", "warm_up", "door", "desk", "out"}
+    assert blocks("habm") == {"Flowchart": chart, "Blocks": {"office", "inspect"}}
+    assert blocks("process") == {"": chart}

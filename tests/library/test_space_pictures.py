@@ -185,3 +185,13 @@ def test_what_cannot_be_drawn_is_refused(ask, message, tmp_path, monkeypatch):
     with pytest.raises((KeyError, ValueError), match=message):
         ask(simulate(Town, record=RECORD))
     assert not list(tmp_path.iterdir())
+
+
+def test_cells_have_borders():
+    class Plain(Network):
+        cells = Population(Cell(), size=6)
+        space = Space(size=(6, 4), cells=cells, cell_size=2)
+
+    upright, level = simulate(Plain, 1).plot_space().axes[0].collections[1:]
+    assert [line[0, 0] for line in upright.get_segments()] == [0, 2, 4, 6]
+    assert [line[0, 1] for line in level.get_segments()] == [0, 2, 4]
