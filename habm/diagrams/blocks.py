@@ -15,6 +15,7 @@ from habm.phrasing.phrases import event_given
 
 _VARIABLES: dict[str, NodeRole] = {"stock": "stock", "input": "signal", "output": "signal"}
 _FLOWCHART = "Flowchart"
+_OF_ALL_STAGES = ("WarmUp", "Withdraw")  # they belong to a flowchart without any arrow
 
 
 class _Tie(NamedTuple):
@@ -61,11 +62,11 @@ def flowchart_figure(subject: Subject) -> Figure | None:
 
 
 def _in_flowchart(panel: Panel) -> set[Node]:
-    """All that arrows join to a route, and the warm-up of its statistics."""
+    """All that arrows join to a route, and the blocks that act on every stage."""
     graph = nx.Graph((arrow.tail, arrow.head) for arrow in panel.arrows)
     seeds = {arrow.tail for arrow in panel.arrows if arrow.role == "route"}
     if seeds:
-        seeds |= {node for node in panel.nodes if node.symbol == "WarmUp"}
+        seeds |= {node for node in panel.nodes if node.symbol in _OF_ALL_STAGES}
     return seeds.union(*(part for part in nx.connected_components(graph) if part & seeds))
 
 

@@ -20,7 +20,7 @@ from habm.formalism.entity import specify
 from habm.formalism.topology import Newcomers, Topology
 from habm.library import (
     Branch, Delay, Enter, Exit, Pool, Release, Rule, Seize, Service, Sink, Source, SystemUnit,
-    WarmUp, full, within,
+    WarmUp, Withdraw, full, within,
 )  # fmt: skip
 from habm.library.process.stages import Stage
 from habm.random import exponential
@@ -273,7 +273,8 @@ def test_blocks_that_are_no_part_of_a_flowchart_have_a_panel_of_their_own():
         staff, warm_up, rounds = Pool(1), WarmUp(5), Var(0)
         door, desk, out = Source(rate=1), Service(1, pool=staff), Sink()
         path = door >> desk >> out
-        office = SystemUnit()
+        recall = InPort("item")
+        leaving, office = Withdraw(recall), SystemUnit()
         inspect = Rule(office, rounds < desk.length, reset={rounds: rounds + 1})
 
     def blocks(view):
@@ -284,6 +285,6 @@ def test_blocks_that_are_no_part_of_a_flowchart_have_a_panel_of_their_own():
             if panel.role == "blocks"
         }
 
-    chart = {"staff", "warm_up", "door", "desk", "out"}
+    chart = {"staff", "warm_up", "leaving", "door", "desk", "out"}
     assert blocks("habm") == {"Flowchart": chart, "Blocks": {"office", "inspect"}}
     assert blocks("process") == {"": chart}
