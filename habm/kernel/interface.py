@@ -86,6 +86,7 @@ def new_world(memory: Memory, program: Program) -> World:
     world.slide = new(memory, Slide)
     world.jumped = new(memory, Spots)
     world.turned = new(memory, Spots)
+    world.doubtful = new(memory, Spots)
     world.listed = new(memory, Buffer)
     world.changes = new(memory, Buffer)
     world.paths = array(memory, list[float], 4)

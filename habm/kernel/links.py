@@ -21,7 +21,8 @@ def place_among(near: Neighbours, member: Entity) -> int:
     high = near.count
     while low < high:
         middle = (low + high) >> 1
-        if near.members[middle].birth < member.birth:
+        birth = near.births[middle] if len(near.births) else near.members[middle].birth
+        if birth < member.birth:
             low = middle + 1
         else:
             high = middle
@@ -51,6 +52,10 @@ def add_last(world: World, links: LinkSet, near: Neighbours, member: Entity, wei
         if len(near.weights) < len(near.members):
             near.weights = grown(world.memory, float, near.weights, len(near.members))
         near.weights[near.count] = weight
+    if links.space or len(near.births):
+        if len(near.births) < len(near.members):
+            near.births = grown(world.memory, int, near.births, len(near.members))
+        near.births[near.count] = member.birth
     near.members[near.count] = member
     near.count += 1
 
@@ -58,6 +63,8 @@ def add_last(world: World, links: LinkSet, near: Neighbours, member: Entity, wei
 @inline
 def copy_neighbour(links: LinkSet, near: Neighbours, source: int, target: int) -> None:
     near.members[target] = near.members[source]
+    if len(near.births):
+        near.births[target] = near.births[source]
     if links.is_weighted:
         near.weights[target] = near.weights[source]
 
@@ -71,6 +78,8 @@ def set_among(
         for later in range(near.count - 1, position, -1):
             copy_neighbour(links, near, later - 1, later)
         near.members[position] = member
+        if len(near.births):
+            near.births[position] = member.birth
         if links.is_weighted:
             near.weights[position] = weight
     else:

@@ -139,6 +139,12 @@ cdef inline void prefetch_item(void* items, int64_t position) noexcept nogil:
     prefetch(<int64_t*>items + position)
 
 
+cdef inline void prefetch_span(void* start, int64_t items) noexcept nogil:
+    cdef int64_t position
+    for position in range(0, items, 16):
+        prefetch(<int64_t*>start + position)
+
+
 cdef object to_numpy(double* values, int64_t length):
     result = np.empty(length)
     cdef double[::1] view = result

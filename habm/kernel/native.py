@@ -107,6 +107,10 @@ def prefetch_item(items: object, position: int) -> None:
     """The same for the items of an array from this position."""
 
 
+def prefetch_span(start: object, items: int) -> None:
+    """The same for a record or an array, and what follows it, up to the size of so many items."""
+
+
 def to_numpy(values: list[float], length: int) -> npt.NDArray[np.float64]:
     return np.array(values[:length], dtype=float)
 

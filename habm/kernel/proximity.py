@@ -8,6 +8,7 @@ last answers for their meeting. An entry that has become void only causes anothe
 from habm.kernel.agenda import set_time
 from habm.kernel.basics import account, append, fail
 from habm.kernel.codes import ENDLESS_MEETING, INSTANT
+from habm.kernel.courses import COURSE, UNTIL, VX, VY, X, Y, is_clear_of, shelve_end, time_to_cross
 from habm.kernel.family import entity_at
 from habm.kernel.foresight import expect_listed
 from habm.kernel.heap import place, withdraw
@@ -16,8 +17,8 @@ from habm.kernel.messages import reach, take_message
 from habm.kernel.native import INFINITY, NULL, inline, prefetch_home, prefetch_item, sqrt
 from habm.kernel.polynomials import NOISE, first_root, shift
 from habm.kernel.program import LinkSet, Port
-from habm.kernel.spots import OVERLAP, bucket_of, file_spot, grid_for, mover_of, note_turn
-from habm.kernel.state import BUILT, RUNNING, Entity, Grid, Spot, World
+from habm.kernel.spots import OVERLAP, add_spot, bucket_of, file_spot, grid_for, mover_of, note_turn
+from habm.kernel.state import BUILT, RUNNING, Entity, Grid, Shelf, Spot, World
 from habm.kernel.tapes import age_of
 
 MOST_ROUNDS = 10_000  # of links that change courses, and courses that change links, in an instant
@@ -121,8 +122,16 @@ def row_at(spot: Spot, square: int) -> int:
 
 
 @inline
-def first_in(spot: Spot, square: int) -> Spot:
+def shelf_in(spot: Spot, square: int) -> Shelf:
     return spot.grid.buckets[bucket_of(spot.grid, column_at(spot, square), row_at(spot, square))]
+
+
+@inline
+def squares_apart(grid: Grid, number: int, count: int) -> int:
+    """The short way round, if that makes them neighbours."""
+    if not grid.wraps:
+        return number
+    return number - count if number > 1 else number + count if number < -1 else number
 
 
 @inline
@@ -165,41 +174,77 @@ def look_around(world: World, spot: Spot, is_planned: bool) -> None:
     copy_course(world, spot, degree)
     world.probes += 1
     spot.partner = NULL
-    for square in range(9):
-        prefetch_home(first_in(spot, square))
-    for square in range(9):
-        prefetch_home(first_in(spot, square).next if first_in(spot, square) else NULL)
-    for square in range(9):
-        column = column_at(spot, square)
-        row = row_at(spot, square)
-        other = first_in(spot, square)
-        while other:
-            prefetch_home(other.next)
-            if other.column == column and other.row == row and other is not spot:
-                if not is_planned:
-                    other.seen = world.probes
-                if not (other.has_turned if is_planned else other.has_jumped):  # or it will look
-                    world.path_scale = scale
-                    highest = load_pair(world, other, degree, is_planned)
-                    world.paths[OTHER][0] += (square % 3 - 1) * grid.side_x
-                    world.paths[OTHER + 1][0] += (square // 3 - 1) * grid.side_y
-                    change = compare_pair(world, spot, other, highest, wait, is_planned)
-                    if change < wait:
-                        wait = change
-                        spot.partner = other
-                account(world, 2)
-            other = other.next
+    wait = read_shelves(world, spot, wait, is_planned)
+    for position in range(world.doubtful.count):
+        other = world.doubtful.items[position]
+        across = squares_apart(grid, other.column - spot.column, grid.columns)
+        up = squares_apart(grid, other.row - spot.row, grid.rows)
+        if -1 <= across <= 1 and -1 <= up <= 1 and other is not spot:  # squares share buckets
+            if not is_planned:
+                other.seen = world.probes
+            if not (other.has_turned if is_planned else other.has_jumped):  # or it will look
+                world.path_scale = scale
+                highest = load_pair(world, other, degree, is_planned)
+                world.paths[OTHER][0] += across * grid.side_x
+                world.paths[OTHER + 1][0] += up * grid.side_y
+                change = compare_pair(world, spot, other, highest, wait, is_planned)
+                if change < wait:
+                    wait = change
+                    spot.partner = other
     for position in range(0 if is_planned else near.count):  # only a jump goes out of sight
         if near.members[position].neighbours[spot.links.outgoing].spot.seen != world.probes:
             note_change(world, spot, near.members[position], False)
     if not is_planned:
         return
     spot.until = world.now + wait
+    shelve_end(world, spot)
     if wait < step:
         set_time(world, spot.entry, world.fine, max(wait, 2 * INSTANT * world.now))
         place(world, world.future, spot.entry, spot.entry.time)
     else:
         withdraw(spot.entry)
+
+
+@inline
+def read_shelves(world: World, spot: Spot, wait: float, is_planned: bool) -> float:
+    """Shorten the wait to the first crossing of straight courses, and list the doubtful."""
+    grid = spot.grid
+    now = world.now
+    scale = 2 * world.path_scale
+    own_speed = abs(spot.vx) + abs(spot.vy)
+    world.doubtful.count = 0
+    for square in range(9):
+        prefetch_home(shelf_in(spot, square))
+    for square in range(9):
+        own_x = spot.x + (column_at(spot, square) - (square % 3 - 1)) * grid.side_x
+        own_y = spot.y + (row_at(spot, square) - (square // 3 - 1)) * grid.side_y
+        shelf = shelf_in(spot, square)
+        while shelf:
+            account(world, 2 * shelf.count)
+            for k in range(shelf.count):
+                first = COURSE * k
+                left = shelf.courses[first + UNTIL] - now
+                if is_planned and left <= 0:
+                    continue  # it is about to look for itself
+                vx = shelf.courses[first + VX]
+                vy = shelf.courses[first + VY]
+                x = shelf.courses[first + X] + vx * now - own_x
+                y = shelf.courses[first + Y] + vy * now - own_y
+                travel = (own_speed + abs(vx) + abs(vy)) * now
+                is_clear = is_clear_of(grid.radius, x * x + y * y, scale, travel)
+                is_far = x * x + y * y > grid.radius * grid.radius
+                if not (is_clear and spot.is_straight and (is_planned or is_far)):
+                    prefetch_home(shelf.spots[k])
+                    add_spot(world, world.doubtful, shelf.spots[k])
+                elif is_planned:
+                    end = min(wait, left)
+                    noise = 0.5 * NOISE * scale
+                    time = time_to_cross(grid.radius, x, y, vx - spot.vx, vy - spot.vy, end, noise)
+                    if time < wait and time <= left:
+                        wait = time
+                        spot.partner = shelf.spots[k]
+            shelf = shelf.next
+    return wait
 
 
 @inline
@@ -243,7 +288,11 @@ def compare_pair(
             for j in range(max(k - degree, 0), min(k, degree) + 1):
                 c[k] += x[j] * x[k - j] + y[j] * y[k - j]
         c[0] = 0.0 if is_on_edge else (distance - radius) * (distance + radius)
-    if is_on_edge and not is_planned:  # which way they head is not known yet
+    speed = sqrt(x[1] * x[1] + y[1] * y[1]) if degree == 1 else 0.0
+    is_touching = is_on_edge and abs(c[1]) < 2 * noise * speed
+    if is_touching:
+        is_linked = True
+    elif is_on_edge and not is_planned:  # which way they head is not known yet
         is_linked = was_linked or spot.is_new or other.is_new or not spot.links.space.shape
     elif is_on_edge:
         lowest = 0
@@ -252,8 +301,13 @@ def compare_pair(
         is_linked = c[lowest] <= 0
     if is_linked != was_linked:
         note_change(world, spot, other.home, is_linked)
+    if is_touching:
+        return 4 * noise / speed  # by then they plainly draw apart
     if not (is_close and 0 < end < INFINITY):
         return INFINITY
+    if degree == 1 and not is_on_edge:
+        time = time_to_cross(radius, x[0], y[0], x[1], y[1], end, 0.5 * NOISE * world.path_scale)
+        return time if time <= end else INFINITY
     for k in range(2 * degree + 1 if is_linked else 0):
         c[k] = -c[k]
     return first_root(world, 2 * degree, end, -1.0, 0.0)

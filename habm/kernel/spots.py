@@ -5,15 +5,17 @@ A square is at least as wide as the radius, so all within reach are in the nine 
 
 from habm.kernel.basics import fail
 from habm.kernel.codes import BAD_RADIUS, UNDEFINED
+from habm.kernel.courses import COURSE, shelve_course
 from habm.kernel.family import enclosing, first_within, focus, group_of, next_within
 from habm.kernel.heap import withdraw
 from habm.kernel.native import INFINITY, NULL, array, floor, grown, inline, isfinite, new, sqrt
 from habm.kernel.polynomials import value_at
 from habm.kernel.program import LinkSet
-from habm.kernel.state import Entity, Entry, Grid, Group, Island, Spot, Spots, World
+from habm.kernel.state import Entity, Entry, Grid, Group, Island, Shelf, Spot, Spots, World
 from habm.kernel.tapes import age_of, evaluate
 
 OVERLAP = 1e-6  # a member is filed anew once it is this share of a square's side past its edge
+LARGEST_SHELF = 32.0
 MOST_SQUARES = 1e9  # from the origin; further out, rounding would exceed the overlap
 
 
@@ -80,17 +82,46 @@ def bucket_of(grid: Grid, column: int, row: int) -> int:
 
 
 def unfile(spot: Spot) -> None:
+    """The last one to be filed in its bucket takes its place."""
     grid = spot.grid
     if not grid:
         return
-    if spot.previous:
-        spot.previous.next = spot.next
-    else:
-        grid.buckets[bucket_of(grid, spot.column, spot.row)] = spot.next
-    if spot.next:
-        spot.next.previous = spot.previous
+    bucket = bucket_of(grid, spot.column, spot.row)
+    first = grid.buckets[bucket]
+    first.count -= 1
+    last = first.spots[first.count]
+    last.shelf = spot.shelf
+    last.place = spot.place
+    spot.shelf.spots[spot.place] = last
+    for k in range(COURSE):
+        spot.shelf.courses[COURSE * spot.place + k] = first.courses[COURSE * first.count + k]
+    if not first.count:
+        grid.buckets[bucket] = first.next
+        first.next = grid.spare
+        grid.spare = first
     grid.count -= 1
     spot.grid = NULL
+
+
+def shelve(world: World, spot: Spot, grid: Grid) -> None:
+    bucket = bucket_of(grid, spot.column, spot.row)
+    shelf = grid.buckets[bucket]
+    if not shelf or shelf.count == len(shelf.spots):
+        shelf = grid.spare
+        if shelf:
+            grid.spare = shelf.next
+        else:
+            shelf = new(world.memory, Shelf)
+            shelf.spots = array(world.memory, Spot, grid.shelf_size)
+            shelf.courses = array(world.memory, float, COURSE * grid.shelf_size)
+        shelf.next = grid.buckets[bucket]
+        grid.buckets[bucket] = shelf
+    spot.grid = grid
+    spot.shelf = shelf
+    spot.place = shelf.count
+    shelf.spots[shelf.count] = spot
+    shelf.count += 1
+    grid.count += 1
 
 
 def vacate(spot: Spot) -> None:
@@ -114,19 +145,12 @@ def file_spot(world: World, spot: Spot, grid: Grid) -> None:
     if grid.wraps:
         column -= grid.columns * floor(column / grid.columns)
         row -= grid.rows * floor(row / grid.rows)
-    if spot.grid and spot.column == int(column) and spot.row == int(row):
-        return
-    unfile(spot)
-    spot.grid = grid
-    spot.column = int(column)
-    spot.row = int(row)
-    bucket = bucket_of(grid, spot.column, spot.row)
-    spot.previous = NULL
-    spot.next = grid.buckets[bucket]
-    if spot.next:
-        spot.next.previous = spot
-    grid.buckets[bucket] = spot
-    grid.count += 1
+    if not (spot.grid and spot.column == int(column) and spot.row == int(row)):
+        unfile(spot)
+        spot.column = int(column)
+        spot.row = int(row)
+        shelve(world, spot, grid)
+    shelve_course(world, spot, x - spot.left, y - spot.bottom, 0.0, 0.0)
 
 
 def grid_for(world: World, spot: Spot) -> Grid:
@@ -169,7 +193,9 @@ def lay_out(world: World, grid: Grid, group: Group, spot: Spot) -> None:
     while buckets < grid.room:
         buckets *= 2
     if len(grid.buckets) < buckets:
-        grid.buckets = array(world.memory, Spot, buckets)
+        grid.buckets = array(world.memory, Shelf, buckets)
+    crowd = group.living * side * side / (width * height) if width * height > 0 else 1.0
+    grid.shelf_size = int(min(crowd + 2 * sqrt(crowd) + 0.5, LARGEST_SHELF))  # seldom exceeded
     grid.columns = max(int(min(width / side, MOST_SQUARES)), 3)
     grid.rows = max(int(min(height / side, MOST_SQUARES)), 3)
     grid.stride = grid.columns + 2 if width else int(sqrt(float(buckets))) | 1

@@ -71,13 +71,13 @@ class Neighbours:
     members: list[Entity] = EMPTY  # oldest first
     count: int = 0
     weights: list[float] = EMPTY
+    births: list[int] = EMPTY  # of links that come and go all the time, to spare fetching members
     spot: Spot = NULL
 
 
 class Spot:
     """Where a member is, for links that go by distance. Those around it read the first fields."""
 
-    next: Spot = NULL  # in its bucket
     column: Small = 0
     row: Small = 0
     home: Entity = NULL
@@ -94,7 +94,8 @@ class Spot:
     fine: float = 0.0
     scale: float = 0.0
     seen: int = 0  # by whose look, last
-    previous: Spot = NULL
+    shelf: Shelf = NULL
+    place: int = 0  # on that
     links: LinkSet = NULL
     grid: Grid = NULL  # none until it is filed
     left: float = 0.0  # that corner, in its own coordinates, which need not wrap
@@ -110,10 +111,21 @@ class Spots:
     count: int = 0
 
 
+class Shelf:
+    """Some of the spots in one bucket, with a copy of their courses. All but the first are full."""
+
+    next: Shelf = NULL  # in the bucket, or among the spare ones
+    count: int = 0
+    spots: list[Spot] = EMPTY
+    courses: list[float] = EMPTY
+
+
 class Grid:
     """A hash table of the squares of one space."""
 
-    buckets: list[Spot] = EMPTY
+    buckets: list[Shelf] = EMPTY
+    spare: Shelf = NULL
+    shelf_size: int = 0
     stride: int = 0
     count: int = 0
     room: int = 0  # with more members than this, it is laid out again
@@ -370,6 +382,7 @@ class World:
     # Links that go by distance.
     jumped: Spots = NULL
     turned: Spots = NULL
+    doubtful: Spots = NULL  # those around a member whose courses on the shelves do not suffice
     changes: Buffer = NULL  # two refs, and the slot of the links * 2 + whether they are linked
     paths: list[list[float]] = EMPTY  # scratch
     path_scale: float = 0.0  # the size of the numbers that those come from
