@@ -30,6 +30,7 @@ def runner():
         "start habm 3", "stocks habm 20", "patterns habm 100 messages", "patterns habm 100 signal",
         "patterns habm 100 channel", "patterns habm 100 thresholds", "patterns habm 100 feedback",
         "patterns habm 100 line", "patterns habm 100 shared_line", "walkers habm 2000",
+        "crowd habm 2000",
     ],
 )  # fmt: skip
 def test_workload_gives_the_right_answer(runner, case):

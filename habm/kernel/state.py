@@ -76,7 +76,7 @@ class Neighbours:
 
 
 class Spot:
-    """Where a member is, for links that go by distance. Those around it read the first fields."""
+    """Where a member is, for links that go by distance. Its shelf has a copy of its course."""
 
     column: Small = 0
     row: Small = 0

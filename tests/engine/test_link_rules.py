@@ -208,19 +208,56 @@ def test_links_by_distance_agree_with_all_pairs(side):
     assert graph.number_of_edges() > 10
 
 
-def test_no_brief_meeting_is_missed():
-    """Straight courses, against the closed form for each pair."""
+def crossings(places, velocities, radius, until, side):
+    """When each pair meets and parts, in closed form. On a torus, with each image of the other."""
+    laps = range(-8, 9) if side else [0]
+    images = (side or 0) * np.array(list(itertools.product(laps, laps)))
+    meetings, partings = [], []
+    for i, j in itertools.combinations(range(len(places)), 2):
+        p, v = places[i] - places[j] + images, velocities[i] - velocities[j]
+        middle = -(p @ v) / (v @ v)
+        spread = middle**2 - ((p * p).sum(1) - radius**2) / (v @ v)
+        meetings += [*(middle[spread > 0] - np.sqrt(spread[spread > 0]))] * 2
+        partings += [*(middle[spread > 0] + np.sqrt(spread[spread > 0]))] * 2
+    return [sorted(t for t in times if 0 < t < until) for times in (meetings, partings)]
+
+
+@pytest.mark.parametrize(
+    ("width", "radius", "side", "origin", "delay"),
+    [
+        (10, 0.5, None, 0, 0),
+        (1, 0.5, None, 0, 0),  # more in one square than a shelf holds
+        (10, 0.5, None, -1e6, 0),
+        (10, 0.5, None, 0, 1e5),
+        (10, 0.5, 10, 0, 0),
+        (10, 3, 10, 0, 0),  # the nine squares around are all that there are
+    ],
+)
+def test_no_brief_meeting_is_missed(width, radius, side, origin, delay):
+    class Starter(Mover):
+        u, v = Param(0), Param(0)
+        start = On(At(delay), reset={Mover.vx: u, Mover.vy: v})
+
     rng = np.random.default_rng(1)
-    (x, y), (vx, vy) = rng.uniform(0, 10, (2, 25)), rng.uniform(-5, 5, (2, 25))
-    run = simulate(space(Mover(x=x, y=y, vx=vx, vy=vy), 25, 0.5), 3)
-    expected = []
-    for i, j in itertools.combinations(range(25), 2):
-        p, v = np.array([x[i] - x[j], y[i] - y[j]]), np.array([vx[i] - vx[j], vy[i] - vy[j]])
-        roots = np.roots([v @ v, 2 * p @ v, p @ p - 0.25])
-        if np.isreal(roots).all() and 0 < roots.min() < 3:
-            expected += [roots.min()] * 2
-    assert len(expected) > 10
-    np.testing.assert_allclose(run.times("movers.greet"), sorted(expected), rtol=1e-9)
+    places, velocities = rng.uniform(0, width, (25, 2)), rng.uniform(-5, 5, (25, 2))
+    (x, y), (u, v) = origin + places.T, velocities.T
+    options = {"size": (side, side), "wrap": True} if side else {}
+    run = simulate(space(Starter(x=x, y=y, u=u, v=v), 25, radius, **options), delay + 3)
+    meetings, partings = crossings(places, velocities, radius, 3, side)
+    assert len(meetings) > 10
+    rounding = 1e-12 * (1 + delay) - 1e-14 * origin  # an instant, and that of the coordinates
+    np.testing.assert_allclose(run.times("movers.greet") - delay, meetings, atol=10 * rounding)
+    np.testing.assert_allclose(run.times("movers.wave") - delay, partings, atol=10 * rounding)
+
+
+@pytest.mark.parametrize("scale", [1, 0.1, 0.7])
+def test_to_touch_is_to_meet_once(scale):
+    """One passes between two rows of posts, each just within its reach for an instant."""
+    x = scale * np.array([0, *np.repeat([3, 6, 9, 12], 2)])
+    y = scale * np.array([3, *[2, 4] * 4])
+    run = simulate(space(Mover(x=x, y=y, vx=[scale] + [0] * 8), 9, scale), 14)
+    for edge in "movers.greet", "movers.wave":
+        np.testing.assert_allclose(run.times(edge), np.repeat([3, 6, 9, 12], 4), rtol=1e-10)
 
 
 def test_a_jump_changes_neighbours_before_the_next_transition():

@@ -44,6 +44,13 @@ def expected(workload, size):
             # speed of 4/pi, for 5 units of time.
             company, meetings = (math.pi / 2, 0.0056 * spread), (20 / math.pi, 0.014 * spread)
             return {"company": company, "meetings": meetings}
+        case "crowd":
+            # The same at a density of 2, for 2 units of time. Walls hide a share of each disc and
+            # of its rim, by the distribution of the distance between two points in a square.
+            side = math.sqrt(size / 2)
+            company = 2 * math.pi * (1 - 8 / (3 * math.pi * side))
+            meetings = 32 / math.pi * (1 - 4 / (math.pi * side))
+            return {"company": (company, 0.012 * spread), "meetings": (meetings, 0.016 * spread)}
         case "homes":  # the homes ask for 0.1 * 0.4 * 960 / 0.9 a day, on 181 mornings
             shifts = 181 * 0.04 * 960 / 0.9
             return {"shifts": (shifts, 0.03 * shifts + DEVIATIONS * math.sqrt(shifts))}

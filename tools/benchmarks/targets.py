@@ -121,12 +121,12 @@ def limit(title, cases, measure, bound, unit):
     return Row(cases[0].workload, cases, lambda *f: [title, *at_most(measure(*f), bound, unit)])
 
 
-def walkers():
+def movers(workload, title):
     def cells(*both):
         times = [each["seconds"] for each in both]
-        return ["random walkers", *map(figure, times), *at_most(times[1] / times[0], 15)]
+        return [title, *map(figure, times), *at_most(times[1] / times[0], 15)]
 
-    return Row("walkers", [Case("walkers", "habm", size) for size in (10_000, 100_000)], cells)
+    return Row(workload, [Case(workload, "habm", size) for size in (10_000, 100_000)], cells)
 
 
 def care_homes():
@@ -240,7 +240,8 @@ def sections(all_peers):
         ),
         Section(
             "space", "Moving members at constant density",
-            "model | 10,000 (s) | 100,000 (s) | growth", [walkers()],
+            "model | 10,000 (s) | 100,000 (s) | growth",
+            [movers("walkers", "random walkers"), movers("crowd", "a crowd between walls")],
         ),
         Section("study", "The care homes", "case | measured", [care_homes()]),
         Section("transform", "An SIR model, transformed", "case | measured", outbreaks()),

@@ -96,7 +96,7 @@ class Source(Holding):
             name: self._in_turn(name, list(value), times) if _is_list(value) else value
             for name, value in (values or {}).items()
         }
-        shown = {"at": at is not None and f"{len(times)} times", "limit": limit}
+        shown = {"at": at is not None and _in_brief(self._times), "limit": limit}
         shown["size"] = None if equals(size, 1) else size
         shown |= {n: f"{len(v)} values" if _is_list(v) else v for n, v in (values or {}).items()}
         self._settings |= {n: v for n, v in shown.items() if v is not None and v is not False}
@@ -231,3 +231,10 @@ class Source(Holding):
 
 def _is_list(value: Value) -> bool:
     return isinstance(value, Collection) and not isinstance(value, str | Declaration | Expr)
+
+
+def _in_brief(times: list[float]) -> str:
+    """A timetable, which has a time for each item."""
+    moments = len(set(times))
+    when = f"time {times[0]:g}" if moments == 1 else f"{moments} times"
+    return when if moments == len(times) else f"{when}, {len(times)} items"
