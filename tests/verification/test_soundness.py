@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from habm import (
     After, At, Becomes, Couple, Entity, Every, Flow, Guard, InPort, Input, Mode, Network, On,
     OutPort, Param, Rate, SimulationError, Stock, Var, delayed, floor, maximum, minimum, noise, now,
-    prove, simulate, sqrt, where,
+    prove, simulate, sqrt, tanh, where,
 )  # fmt: skip
 from habm.formalism.entity import specify
 from habm.verification.analysis import Analysis
@@ -53,6 +53,7 @@ def automaton(rng, name, is_coupled, **options):
     def comparison():
         relation = pick(*[operator.le, operator.ge, operator.lt, operator.gt] * 2, operator.eq)
         left = pick(x, x, x, y, signal, signal, n, x + y, x - y, x * y, abs(x), now)
+        left = pick(*[left] * 5, now % 2, x % 2, tanh(x))
         return relation(left, pick(number(), number(), p))
 
     def condition():
@@ -64,6 +65,7 @@ def automaton(rng, name, is_coupled, **options):
             0, number(), number(), number(), -own, number() - own, other, -other, p, n, signal,
             own * other, -(other**2), -sqrt(abs(own)), minimum(1, number() - own), -floor(own),
             where(own > number(), -1, 1), where(comparison(), number(), number()), jitter,
+            own * other / (own + other + 1), tanh(other),
         )  # fmt: skip
 
     def event():
