@@ -20,7 +20,7 @@ def pattern_of(role: Role, element: str = "") -> tuple[str, ...]:
 
 def entity_name(role: Role, path: Sequence[Any]) -> str:
     """``homes[2].residents[7]``, from the indices of the enclosing members, innermost first."""
-    return member_name(pattern_of(role), path)
+    return member_name(pattern_of(role), path) or "the model"  # as what watches for stop= has none
 
 
 def is_ref(value: float) -> bool:

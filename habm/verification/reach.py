@@ -29,6 +29,7 @@ BORROWED_TRIES = 5  # and to a number taken from other bounds
 USUAL_SIZE = 60  # new formulas in a question. Aggregates of aggregates bring far more,
 BULK_COST = 8  # each of which counts as this many questions in the checks, which are to be quick
 MOST_TRIES = 24  # after which it is given up
+FAR = Fraction(10**30)  # a template that can be larger is not worth bounding
 
 Bound = tuple[Fraction, bool]  # an upper one, and whether it may be reached
 Bounding = Callable[[Polynomial, Fraction, bool], Formula]
@@ -166,7 +167,7 @@ class Reach:
         if is_changed:
             self.facts[step.target] = self.new_facts(step.target)
             self.facts[step.target].begin(self.taken[step])
-        facts = self.facts[step.target]
+        facts, has_leapt = self.facts[step.target], False
         while doubtful := self.not_carried_over(step, facts.formulas()):
             example = self.ask(context, [~fact for fact in doubtful])
             if example is None:
@@ -182,7 +183,21 @@ class Reach:
                     facts.drop(fact, template)
                 else:
                     facts.weaken(template, answer.value(template), self.hints(step, template))
+            if not has_leapt:
+                has_leapt = True
+                self.drop_unbounded(step, context)
         return is_changed
+
+    def drop_unbounded(self, step: Step, context: list[Formula]) -> None:
+        """The solver breaks a bound by as little as it can, so to climb level by level is slow."""
+        bounds = self.facts[step.target].bounds
+        old = self.facts[step.source].bounds if step.source else {}
+        while far := {~self.bound(t, FAR, False): t for t in bounds if t not in old}:
+            example = self.ask(context, far)
+            if not (example and example.is_found and (met := list(filter(example.meets, far)))):
+                return
+            for wish in met:
+                del bounds[far[wish]]
 
     def new_facts(self, location: Location) -> Facts:
         if not self.templates:

@@ -68,31 +68,6 @@ class Example:
         return is_met
 
 
-class Method:
-    """One of z3's solvers. It keeps what was given, which the next question often shares."""
-
-    def __init__(self, solver: Any, work: int, milliseconds: int) -> None:
-        self.solver, self.given = solver, None
-        solver.set(rlimit=work, timeout=milliseconds)
-        solver.push()
-
-    def check(self, given: Any, wish: Any) -> tuple[Any, Any]:
-        """The verdict, and a model if there is one."""
-        solver, context = self.solver, self.solver.ctx.ref()
-        if self.given is None or not given.eq(self.given):
-            solver.pop()
-            solver.push()
-            z3.Z3_solver_assert(context, solver.solver, given.ast)
-            self.given = given
-        solver.push()
-        try:
-            z3.Z3_solver_assert(context, solver.solver, wish.ast)
-            verdict = solver.check()
-            return verdict, solver.model() if verdict == z3.sat else None
-        finally:
-            solver.pop()
-
-
 class Solver:
     def __init__(self, budget: Budget) -> None:
         self.context = z3.Context()
@@ -100,16 +75,20 @@ class Solver:
         self.budget = budget
         self.questions = 0
         self.bulk = 0  # how many formulas were new in the last question
-        limit = MILLISECONDS * (1 if budget.deadline < math.inf else PATIENCE)
         steps = ("simplify", "propagate-values", "solve-eqs", "qfnra-nlsat")
-        self.linear = [Method(z3.SimpleSolver(ctx=self.context), LINEAR_WORK, limit)]
+        self.linear = [self.limited(z3.SimpleSolver(ctx=self.context), LINEAR_WORK)]
         self.nonlinear = [
-            Method(z3.SimpleSolver(ctx=self.context), HASTY_WORK, limit),
-            Method(z3.Then(*steps, ctx=self.context).solver(), NONLINEAR_WORK, limit),
+            self.limited(z3.SimpleSolver(ctx=self.context), HASTY_WORK),
+            self.limited(z3.Then(*steps, ctx=self.context).solver(), NONLINEAR_WORK),
         ]
         self.reals: dict[Symbol, Any] = {}
         self.written: dict[Formula, tuple[Any, bool]] = {}
         self.answers: dict[tuple[frozenset[Formula], Formula], Answer | None] = {}
+
+    def limited(self, solver: Any, work: int) -> Any:
+        patience = 1 if self.budget.deadline < math.inf else PATIENCE
+        solver.set(rlimit=work, timeout=patience * MILLISECONDS)
+        return solver
 
     def example(
         self, formulas: Iterable[Formula], known: Known, wishes: Iterable[Formula] = (TRUE,)
@@ -147,15 +126,25 @@ class Solver:
     def decide(self, given: list[Formula], wish: Formula) -> Answer | None:
         self.questions += 1
         expressions, linear = zip(*map(self.write, [*given, wish]), strict=True)
-        whole = self.joined("and", expressions[:-1])
-        for method in self.linear if all(linear) else self.nonlinear:
-            verdict, model = method.check(whole, expressions[-1])
+        whole = self.joined("and", expressions)
+        for solver in self.linear if all(linear) else self.nonlinear:
+            verdict, model = self.check(solver, whole)
             if verdict != z3.unknown:
                 break
         else:
             self.budget.spend(UNANSWERED)
         symbols = wish.symbols.union(*(formula.symbols for formula in given))
         return None if verdict == z3.unsat else Answer(self, model, symbols)
+
+    def check(self, solver: Any, expression: Any) -> tuple[Any, Any]:
+        """The verdict, and a model if there is one."""
+        solver.push()
+        try:
+            z3.Z3_solver_assert(self.context.ref(), solver.solver, expression.ast)
+            verdict = solver.check()
+            return verdict, solver.model() if verdict == z3.sat else None
+        finally:
+            solver.pop()
 
     def joined(self, relation: str, expressions: Sequence[Any]) -> Any:
         array = (z3.Ast * len(expressions))(*(expression.ast for expression in expressions))
