@@ -7,13 +7,16 @@ before its turn. At each level one more link of its chain is fetched.
 
 from habm.kernel.courses import COURSE
 from habm.kernel.family import slot_of
+from habm.kernel.heap import least_of_four
 from habm.kernel.native import inline, prefetch, prefetch_home, prefetch_item, prefetch_span
 from habm.kernel.spots import bucket_of
-from habm.kernel.state import Entity, Spot, Spots, World
+from habm.kernel.state import Entity, Heap, Neighbours, Spot, Spots, World
 
 OWN_RECORDS, SQUARES, FIRST_SHELVES, SECOND_SHELVES = range(4)  # the stages
 LEVEL_5 = 341  # the first position in a heap below its five upper levels
+HUGE_HEAP, CACHED_LEVELS = 30_000, 6  # in a larger heap, only these upper levels stay in the cache
 MOST_CELLS = 128  # of a member that are fetched
+BATCH = 16  # changes of links whose members are fetched together
 STRIDE = 4  # members of a list between one stage and the next
 
 
@@ -21,6 +24,9 @@ def expect_risen(world: World) -> None:
     """The first entry has been taken out, so one has risen to each level above the last hole."""
     heap = world.future
     position = heap.hole
+    heap.ahead = 0
+    if heap.count > HUGE_HEAP:
+        expect_removal(heap, CACHED_LEVELS)
     if position < LEVEL_5:
         return
     while position >= LEVEL_5:
@@ -40,6 +46,21 @@ def expect_listed(world: World, spots: Spots, position: int) -> None:
         ahead = position + STRIDE * (SECOND_SHELVES + 1 - stage)
         if ahead < spots.count:
             expect_look(world, spots.items[ahead], stage, world.now)
+
+
+def expect_changes(world: World, first: int) -> None:
+    """Links are about to be made or cut. Each step of the chain is fetched for all at once."""
+    changes = world.changes.values
+    for depth in range(3):
+        for position in range(first, min(first + 3 * BATCH, world.changes.count), 3):
+            other = world.entities[slot_of(changes[position + 1])]
+            if depth == 0:
+                prefetch_home(other)
+            elif depth == 1:
+                prefetch_item(other.neighbours, -1)  # the lists' records follow
+                expect_tallies(other)
+            else:
+                expect_list(other.neighbours[int(changes[position + 2]) >> 1])
 
 
 @inline
@@ -91,12 +112,40 @@ def expect_member(world: World, spot: Spot, depth: int) -> None:
     if depth == 0:
         prefetch_home(spot.home)
         prefetch(spot.near)
-    elif depth == 1 and spot.links:
-        home = spot.home
-        for tally in spot.links.scope.tallies:
+    elif depth == 1:
+        prefetch_item(world.entities, slot_of(spot.home.ref))
+        prefetch_item(spot.home.neighbours, -1)
+        expect_tallies(spot.home)
+        expect_list(spot.near)
+
+
+@inline
+def expect_tallies(home: Entity) -> None:
+    for tally in home.role.scope.tallies:
+        if tally.via:
             prefetch_item(home.cells, tally.share)
             prefetch_item(home.cells, tally.result)
-        prefetch_item(world.entities, slot_of(home.ref))
-        prefetch_item(home.neighbours, -1)
-        prefetch_span(spot.near.members, spot.near.count + 1)
-        prefetch_span(spot.near.births, spot.near.count + 1)
+
+
+@inline
+def expect_list(near: Neighbours) -> None:
+    prefetch_span(near.members, near.count + 1)
+    prefetch_span(near.births, near.count + 1)
+
+
+@inline
+def expect_removal(heap: Heap, levels: int) -> None:
+    """The first entry's hole will sink along the least children. Fetch two more levels of that."""
+    position = heap.ahead
+    for _ in range(levels):
+        if 4 * position + 4 < heap.count:
+            position = least_of_four(heap.keys, 4 * position + 1)
+    heap.ahead = position
+    first = 4 * position + 1
+    if first < heap.count:
+        prefetch_item(heap.keys, first)
+        prefetch_item(heap.entries, first)
+    if 4 * first < heap.count:
+        prefetch_item(heap.keys, 4 * first + 1)
+        prefetch_item(heap.keys, 4 * first + 16)
+        prefetch_item(heap.entries, 4 * first + 1)

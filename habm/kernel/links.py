@@ -47,7 +47,8 @@ def weight_between(links: LinkSet, a: Entity, b: Entity) -> float:
 @inline
 def add_last(world: World, links: LinkSet, near: Neighbours, member: Entity, weight: float) -> None:
     if near.count == len(near.members):
-        near.members = grown(world.memory, Entity, near.members, 2 * near.count + 2)
+        usual = near.spot.grid.usual_neighbours if near.spot and near.spot.grid else 0
+        near.members = grown(world.memory, Entity, near.members, max(2 * near.count + 2, usual))
     if links.is_weighted:
         if len(near.weights) < len(near.members):
             near.weights = grown(world.memory, float, near.weights, len(near.members))

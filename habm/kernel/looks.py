@@ -6,7 +6,7 @@ from habm.kernel.codes import INSTANT
 from habm.kernel.courses import COURSE, UNTIL, VX, VY, X, Y, is_clear_of, shelve_end, time_to_cross
 from habm.kernel.heap import place, withdraw
 from habm.kernel.links import is_among
-from habm.kernel.native import INFINITY, NULL, inline, prefetch_home, prefetch_item, sqrt
+from habm.kernel.native import INFINITY, NULL, inline, prefetch, prefetch_home, prefetch_item, sqrt
 from habm.kernel.polynomials import NOISE, first_root, shift
 from habm.kernel.spots import OVERLAP, add_spot, bucket_of, mover_of
 from habm.kernel.state import Entity, Grid, Shelf, Spot, World
@@ -124,6 +124,8 @@ def look_around(world: World, spot: Spot, is_planned: bool) -> None:
     world.probes += 1
     spot.partner = NULL
     wait = read_shelves(world, spot, wait, is_planned)
+    for position in range(world.doubtful.count):
+        prefetch(world.doubtful.items[position].home)
     for position in range(world.doubtful.count):
         other = world.doubtful.items[position]
         across = squares_apart(grid, other.column - spot.column, grid.columns)
@@ -263,7 +265,7 @@ def compare_pair(
 
 
 def note_change(world: World, spot: Spot, other: Entity, is_linked: bool) -> None:
-    """Changes wait until all have looked, because each would alter the courses that it feeds."""
+    """After turns, changes wait until all have looked: each would alter the courses it feeds."""
     append(world, world.changes, spot.home.ref)
     append(world, world.changes, other.ref)
     append(world, world.changes, float(2 * spot.links.outgoing + is_linked))

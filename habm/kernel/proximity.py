@@ -8,10 +8,11 @@ last answers for their meeting. An entry that has become void only causes anothe
 from habm.kernel.basics import fail
 from habm.kernel.codes import ENDLESS_MEETING
 from habm.kernel.family import entity_at
-from habm.kernel.foresight import expect_listed
+from habm.kernel.foresight import BATCH, expect_changes, expect_listed, expect_removal
 from habm.kernel.links import is_among, set_link
 from habm.kernel.looks import look_around
 from habm.kernel.messages import reach, take_message
+from habm.kernel.native import inline
 from habm.kernel.program import LinkSet, Port
 from habm.kernel.spots import file_spot, grid_for, note_turn
 from habm.kernel.state import BUILT, RUNNING, Entity, World
@@ -38,9 +39,11 @@ def follow_jumps(world: World) -> None:
             look_around(world, spot, False)
             if spot.links.space.shape:
                 note_turn(world, spot)
+            if world.changes.count >= 3 * BATCH:  # no link changes a position, so none need wait
+                apply_changes(world)
         spot.has_jumped = spot.is_new = False
     spots.count = 0
-    apply_changes(world)
+    end_round(world)
 
 
 def follow_turns(world: World) -> None:
@@ -57,15 +60,24 @@ def follow_turns(world: World) -> None:
             look_around(world, spot, True)
         spot.has_turned = False
     spots.count = 0
-    apply_changes(world)
+    if world.future.ahead:
+        expect_removal(world.future, 2)
+    end_round(world)
+
+
+@inline
+def end_round(world: World) -> None:
+    if world.changes.count:
+        world.rounds = world.rounds + 1 if world.rounds_instant == world.instant else 1
+        world.rounds_instant = world.instant
+        apply_changes(world)
 
 
 def apply_changes(world: World) -> None:
     changes = world.changes
-    if changes.count:
-        world.rounds = world.rounds + 1 if world.rounds_instant == world.instant else 1
-        world.rounds_instant = world.instant
     for position in range(0, changes.count, 3):
+        if changes.count > 3 and position % (3 * BATCH) == 0:
+            expect_changes(world, position)
         a = entity_at(world, changes.values[position])
         b = entity_at(world, changes.values[position + 1])
         near = a.neighbours[int(changes.values[position + 2]) >> 1]

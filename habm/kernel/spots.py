@@ -15,7 +15,7 @@ from habm.kernel.state import Entity, Entry, Grid, Group, Island, Shelf, Spot, S
 from habm.kernel.tapes import age_of, evaluate
 
 OVERLAP = 1e-6  # a member is filed anew once it is this share of a square's side past its edge
-LARGEST_SHELF = 32.0
+MOST_ROOM = 32.0  # that is made at first, on a shelf or in a list of neighbours
 MOST_SQUARES = 1e9  # from the origin; further out, rounding would exceed the overlap
 
 
@@ -166,6 +166,12 @@ def grid_for(world: World, spot: Spot) -> Grid:
     return grid
 
 
+@inline
+def seldom_exceeded(mean: float, deviations: float) -> int:
+    """Of a Poisson count."""
+    return int(min(mean + deviations * sqrt(mean) + 0.5, MOST_ROOM))
+
+
 def lay_out(world: World, grid: Grid, group: Group, spot: Spot) -> None:
     """Choose squares that hold about one member each, unless the radius needs larger ones."""
     links = spot.links
@@ -195,7 +201,8 @@ def lay_out(world: World, grid: Grid, group: Group, spot: Spot) -> None:
     if len(grid.buckets) < buckets:
         grid.buckets = array(world.memory, Shelf, buckets)
     crowd = group.living * side * side / (width * height) if width * height > 0 else 1.0
-    grid.shelf_size = int(min(crowd + 2 * sqrt(crowd) + 0.5, LARGEST_SHELF))  # seldom exceeded
+    grid.shelf_size = seldom_exceeded(crowd, 2.0)
+    grid.usual_neighbours = seldom_exceeded(crowd * 3.14 * (least / side) * (least / side), 2.5)
     grid.columns = max(int(min(width / side, MOST_SQUARES)), 3)
     grid.rows = max(int(min(height / side, MOST_SQUARES)), 3)
     grid.stride = grid.columns + 2 if width else int(sqrt(float(buckets))) | 1

@@ -126,6 +126,7 @@ class Grid:
     buckets: list[Shelf] = EMPTY
     spare: Shelf = NULL
     shelf_size: int = 0
+    usual_neighbours: int = 0  # a number that is seldom exceeded
     stride: int = 0
     count: int = 0
     room: int = 0  # with more members than this, it is laid out again
@@ -165,6 +166,7 @@ class Heap:
     entries: list[Entry] = EMPTY
     count: int = 0
     hole: int = 0  # where the last entry to be moved came to rest
+    ahead: int = 0  # how far down the way of the next removal has been fetched
     breaks_ties: bool = False
     queue: Queue = NULL  # whose tickets it holds, if any
 
