@@ -270,9 +270,6 @@ class Reach:
 
     # What was found
 
-    def steps(self) -> list[tuple[Step, Example]]:
-        return list(self.taken.items())
-
     def live_edges(self, role: Role) -> set[spec.Edge]:
         options = (step.option for step in self.taken)
         taken = {
